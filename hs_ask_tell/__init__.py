@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from hs_ask_tell import analysis, plot, problems
 from hs_ask_tell._auto.search import AutoHSAPA
-from hs_ask_tell._checkpoint import load
-from hs_ask_tell._harmony_search import HarmonySearch
-from hs_ask_tell._minimize import Result, minimize
-from hs_ask_tell._optimizer import Optimizer, RandomSearchWarning
-from hs_ask_tell._records import Harmony, Record
-from hs_ask_tell._variables import Categorical, Float, Int
-from hs_ask_tell._variants import EHS, GHS, HS, HSAPA, IHS, SGHS, SHS, TuningHS
+from hs_ask_tell._core.optimizer import Optimizer, RandomSearchWarning
+from hs_ask_tell._points.variables import Categorical, Float, Int
+from hs_ask_tell._published.harmony_search import HarmonySearch
+from hs_ask_tell._published.variants import EHS, GHS, HS, HSAPA, IHS, SGHS, SHS, TuningHS
+from hs_ask_tell._results.records import Harmony, Record
+from hs_ask_tell._running.checkpoint import load
+from hs_ask_tell._running.minimize import Result, minimize
 
 __version__ = "0.1.0"
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from hs_ask_tell import _checks
-from hs_ask_tell._clock import improvisation_count
+from hs_ask_tell._core.clock import improvisation_count
 
 __all__ = [
     "HarmonyKinds",

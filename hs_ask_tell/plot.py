@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hs_ask_tell import _checks
-from hs_ask_tell._minimize import Result
-from hs_ask_tell._optimizer import Optimizer
-from hs_ask_tell._variables import Categorical
+from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._points.variables import Categorical
+from hs_ask_tell._running.minimize import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,11 +8,11 @@ import numpy as np
 from hs_ask_tell._auto.joint import JointStep
 from hs_ask_tell._auto.opening import vary
 from hs_ask_tell._auto.rehearsal import Rehearsal
-from hs_ask_tell._memory import new_memory
-from hs_ask_tell._ranking import Rank
-from hs_ask_tell._records import Entry
-from hs_ask_tell._space import Array, Space
-from hs_ask_tell._tried import pin
+from hs_ask_tell._core.memory import new_memory
+from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.tried import pin
+from hs_ask_tell._results.ranking import Rank
+from hs_ask_tell._results.records import Entry
 
 #: The bandwidth as a share of the memory's range, as in HSAPA.
 LAMBDA = 0.4

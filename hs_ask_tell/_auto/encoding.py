@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hs_ask_tell._space import Array, Space
+from hs_ask_tell._points.space import Array, Space
 
 #: Losses are pulled in beyond this quantile.
 WARP_QUANTILE = 0.4

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hs_ask_tell._space import Array
+from hs_ask_tell._points.space import Array
 
 #: Beyond this many variables only their scales are learned, which keeps the cost linear.
 FULL_LIMIT = 100

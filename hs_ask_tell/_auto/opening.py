@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from hs_ask_tell._auto.rehearsal import Judge
-from hs_ask_tell._improvisation import improvise, roll
-from hs_ask_tell._space import Array, Space
-from hs_ask_tell._tried import pin
+from hs_ask_tell._core.improvisation import improvise, roll
+from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.tried import pin
 
 #: Candidates improvised from the memory, and how many of them move the variables together.
 CANDIDATES, JOINT = 96, 28

@@ -9,8 +9,8 @@ import numpy as np
 
 from hs_ask_tell._auto.encoding import Features, squash, warp
 from hs_ask_tell._auto.model import Model, distances
-from hs_ask_tell._ranking import Rank
-from hs_ask_tell._space import Array, Space
+from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._results.ranking import Rank
 
 #: Takes rows of values and gives each a score; lower is more promising.
 Judge = Callable[[Array], Array]

@@ -10,12 +10,12 @@ from hs_ask_tell import _checks as checks
 from hs_ask_tell._auto import opening
 from hs_ask_tell._auto.cycle import LAMBDA, Cycle
 from hs_ask_tell._auto.solo import Solo
-from hs_ask_tell._improvisation import stream
-from hs_ask_tell._optimizer import Optimizer
-from hs_ask_tell._ranking import Rank
-from hs_ask_tell._records import Entry
-from hs_ask_tell._space import Array, Space, SpaceLike
-from hs_ask_tell._tried import pin
+from hs_ask_tell._core.improvisation import stream
+from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._points.space import Array, Space, SpaceLike
+from hs_ask_tell._points.tried import pin
+from hs_ask_tell._results.ranking import Rank
+from hs_ask_tell._results.records import Entry
 
 #: The number of asks that are rehearsed carefully, one by one.
 OPENING = 400

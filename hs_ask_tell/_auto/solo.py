@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hs_ask_tell._space import Array, Space
+from hs_ask_tell._points.space import Array, Space
 
 #: Tries per variable: at first, and once one of them has beaten the best harmony.
 FIRST, WINNING = 25, 120

@@ -1,6 +1,6 @@
 """The six constrained functions of Lee & Geem (2005)."""
 
-from hs_ask_tell._space import Array
+from hs_ask_tell._points.space import Array
 from hs_ask_tell.problems._problem import Problem, box
 
 SOURCE = "Lee & Geem (2005)"

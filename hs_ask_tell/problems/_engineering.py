@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hs_ask_tell._space import Array
-from hs_ask_tell._variables import Float
+from hs_ask_tell._points.space import Array
+from hs_ask_tell._points.variables import Float
 from hs_ask_tell.problems._constrained import SOURCE
 from hs_ask_tell.problems._problem import Problem, box
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hs_ask_tell._space import Array
-from hs_ask_tell._variables import Float
+from hs_ask_tell._points.space import Array
+from hs_ask_tell._points.variables import Float
 
 Formula = Callable[[Array], Any]
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy import cos, pi, sin
 
-from hs_ask_tell._space import Array
+from hs_ask_tell._points.space import Array
 from hs_ask_tell.problems._problem import Formula, Problem, box
 
 

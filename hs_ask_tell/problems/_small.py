@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hs_ask_tell._space import Array
+from hs_ask_tell._points.space import Array
 from hs_ask_tell.problems._problem import Formula, Problem, box
 from hs_ask_tell.problems._scalable import rosenbrock
 

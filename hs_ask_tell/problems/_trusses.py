@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hs_ask_tell._space import Array
+from hs_ask_tell._points.space import Array
 from hs_ask_tell.problems._constrained import SOURCE
 from hs_ask_tell.problems._problem import Problem, box
 

@@ -9,9 +9,9 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from hs_ask_tell._improvisation import stream
-from hs_ask_tell._optimizer import Optimizer
-from hs_ask_tell._space import Space
+from hs_ask_tell._core.improvisation import stream
+from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._points.space import Space
 from hs_optuna._ranges import Numeric, Range, outside, to_value, to_variable
 from hs_optuna._replica import Replica
 

@@ -10,7 +10,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from hs_ask_tell._variables import Categorical, Float, Int, Variable
+from hs_ask_tell._points.variables import Categorical, Float, Int, Variable
 
 Numeric = FloatDistribution | IntDistribution
 

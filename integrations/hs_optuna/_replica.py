@@ -8,9 +8,9 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from hs_ask_tell._conditions import infer_conditions
-from hs_ask_tell._optimizer import Optimizer
-from hs_ask_tell._space import Array, Mask, Space
+from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._points.conditions import infer_conditions
+from hs_ask_tell._points.space import Array, Mask, Space
 from hs_optuna._ranges import outside, to_value, to_variable
 
 

@@ -14,8 +14,8 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._optimizer import Optimizer, RandomSearchWarning
-from hs_ask_tell._registry import VariantLike, resolve
+from hs_ask_tell._core.optimizer import Optimizer, RandomSearchWarning
+from hs_ask_tell._running.registry import VariantLike, resolve
 from hs_optuna._mirror import Mirror
 
 

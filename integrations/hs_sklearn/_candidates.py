@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import clone
 
 from hs_ask_tell import Categorical, Harmony, Optimizer
-from hs_ask_tell._space import Condition, Space
-from hs_ask_tell._variables import Variable
+from hs_ask_tell._points.space import Condition, Space
+from hs_ask_tell._points.variables import Variable
 from hs_sklearn._dimensions import Dimension, identity, to_dimension
 
 BRANCH = "branch"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hs_ask_tell._variables import Categorical, Float, Int, Variable
+from hs_ask_tell._points.variables import Categorical, Float, Int, Variable
 
 #: The share of a continuous distribution that is left out at each end.
 TAIL = 1e-4

@@ -12,7 +12,7 @@ from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._registry import VariantLike, resolve
+from hs_ask_tell._running.registry import VariantLike, resolve
 from hs_sklearn._candidates import Candidates
 from hs_sklearn._ledger import Ledger
 

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hs_ask_tell import HS, AutoHSAPA, Categorical, Float, HarmonySearch, load, problems
-from hs_ask_tell._codec import decode, encode
+from hs_ask_tell._storage.codec import decode, encode
 from tests.common import BOX, MIXED, ROOT, cost, mixed_cost, run
 
 

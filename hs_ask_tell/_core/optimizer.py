@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._clock import Clock
-from hs_ask_tell._history import History, to_dataframe
-from hs_ask_tell._improvisation import stream
-from hs_ask_tell._memory import new_memory
-from hs_ask_tell._ranking import Rank, Ranking
-from hs_ask_tell._records import Entry, Harmony, Record
-from hs_ask_tell._space import Array, Space, SpaceLike
-from hs_ask_tell._tried import Tried
+from hs_ask_tell._core.clock import Clock
+from hs_ask_tell._core.improvisation import stream
+from hs_ask_tell._core.memory import new_memory
+from hs_ask_tell._points.space import Array, Space, SpaceLike
+from hs_ask_tell._points.tried import Tried
+from hs_ask_tell._results.history import History, to_dataframe
+from hs_ask_tell._results.ranking import Rank, Ranking
+from hs_ask_tell._results.records import Entry, Harmony, Record
 
 if TYPE_CHECKING:
     import pandas
@@ -216,7 +216,7 @@ class Optimizer(ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint for `load`. If that fails, the file stays as it was."""
-        from hs_ask_tell._checkpoint import save
+        from hs_ask_tell._running.checkpoint import save
 
         save(self, path)
 

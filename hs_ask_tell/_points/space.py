@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._variables import Categorical, Float, Int, Variable
+from hs_ask_tell._points.variables import Categorical, Float, Int, Variable
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]

@@ -10,15 +10,15 @@ from typing import Any, Literal
 import numpy as np
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._checkpoint import load
-from hs_ask_tell._evaluation import Evaluation
-from hs_ask_tell._harmony_search import HarmonySearch
-from hs_ask_tell._optimizer import Optimizer
-from hs_ask_tell._records import Record
-from hs_ask_tell._registry import VariantLike, resolve
-from hs_ask_tell._run import Run
-from hs_ask_tell._space import Array, Space, SpaceLike
-from hs_ask_tell._watch import Watch
+from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._points.space import Array, Space, SpaceLike
+from hs_ask_tell._published.harmony_search import HarmonySearch
+from hs_ask_tell._results.records import Record
+from hs_ask_tell._running.checkpoint import load
+from hs_ask_tell._running.evaluation import Evaluation
+from hs_ask_tell._running.registry import VariantLike, resolve
+from hs_ask_tell._running.run import Run
+from hs_ask_tell._running.watch import Watch
 
 #: AutoHSAPA gains less speed from a large batch, and loses more quality.
 BATCH_SIZE, AUTO_BATCH_SIZE = 64, 8

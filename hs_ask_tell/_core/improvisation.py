@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hs_ask_tell._space import Array, Mask, Space
+from hs_ask_tell._points.space import Array, Mask, Space
 
 #: One number, or an array that broadcasts against one row per improvisation.
 Numbers = float | Array

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._ranking import Rank
-from hs_ask_tell._records import Entry, Record
-from hs_ask_tell._space import Array, Space
-from hs_ask_tell._variables import Categorical
+from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.variables import Categorical
+from hs_ask_tell._results.ranking import Rank
+from hs_ask_tell._results.records import Entry, Record
 
 if TYPE_CHECKING:
     import pandas

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from hs_ask_tell._space import Array, Mask, Space
+from hs_ask_tell._points.space import Array, Mask, Space
 
 #: Each pattern of missing variables costs a lookup for every candidate.
 MOST_GAPS = 16

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hs_ask_tell._records import Harmony
-from hs_ask_tell._space import Array, Space
+from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._results.records import Harmony
 
 
 class Caught(NamedTuple):

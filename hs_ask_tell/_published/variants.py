@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._halton import halton
-from hs_ask_tell._harmony_search import HarmonySearch
-from hs_ask_tell._improvisation import Numbers, stream
-from hs_ask_tell._ranking import Rank
-from hs_ask_tell._records import Entry
-from hs_ask_tell._space import Array, Space, SpaceLike
+from hs_ask_tell._core.improvisation import Numbers, stream
+from hs_ask_tell._points.space import Array, Space, SpaceLike
+from hs_ask_tell._published.halton import halton
+from hs_ask_tell._published.harmony_search import HarmonySearch
+from hs_ask_tell._results.ranking import Rank
+from hs_ask_tell._results.records import Entry
 
 
 def _widths(name: str, given: ArrayLike | None, space: Space, share: float) -> Array:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hs_ask_tell._evaluation import Caught, Evaluation, column
-from hs_ask_tell._harmony_search import HarmonySearch
-from hs_ask_tell._interrupts import Interrupts
-from hs_ask_tell._optimizer import Optimizer
-from hs_ask_tell._records import Harmony, Record
-from hs_ask_tell._watch import Watch
+from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._published.harmony_search import HarmonySearch
+from hs_ask_tell._results.records import Harmony, Record
+from hs_ask_tell._running.evaluation import Caught, Evaluation, column
+from hs_ask_tell._running.interrupts import Interrupts
+from hs_ask_tell._running.watch import Watch
 
 
 class Run:

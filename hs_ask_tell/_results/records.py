@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from hs_ask_tell._ranking import violation
-from hs_ask_tell._space import Array, Space
+from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._results.ranking import violation
 
 #: A result as it is stored: id (None if it was added), values, objective value, constraints.
 Entry = tuple[int | None, Array, float, tuple[float, ...]]

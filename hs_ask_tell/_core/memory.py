@@ -4,9 +4,9 @@ from bisect import bisect_right
 
 import numpy as np
 
-from hs_ask_tell._ranking import Rank
-from hs_ask_tell._records import Entry
-from hs_ask_tell._space import Array, Space
+from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._results.ranking import Rank
+from hs_ask_tell._results.records import Entry
 
 
 class Memory:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._codec import OpaqueError, decode, decode_space, encode, encode_space
-from hs_ask_tell._files import replace_durably
-from hs_ask_tell._optimizer import Optimizer, RandomSearchWarning
-from hs_ask_tell._ranking import Rank
-from hs_ask_tell._records import Entry
-from hs_ask_tell._registry import VARIANTS, VariantLike, resolve
-from hs_ask_tell._space import Array, Space, SpaceLike
+from hs_ask_tell._core.optimizer import Optimizer, RandomSearchWarning
+from hs_ask_tell._points.space import Array, Space, SpaceLike
+from hs_ask_tell._results.ranking import Rank
+from hs_ask_tell._results.records import Entry
+from hs_ask_tell._running.registry import VARIANTS, VariantLike, resolve
+from hs_ask_tell._storage.codec import OpaqueError, decode, decode_space, encode, encode_space
+from hs_ask_tell._storage.files import replace_durably
 
 FORMAT = "hs-ask-tell checkpoint"
 VERSION = 1

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hs_ask_tell._space import Space, SpaceLike
-from hs_ask_tell._variables import Categorical, Float, Int
+from hs_ask_tell._points.space import Space, SpaceLike
+from hs_ask_tell._points.variables import Categorical, Float, Int
 
 
 class OpaqueError(ValueError):

@@ -5,7 +5,7 @@ from itertools import count, islice
 
 import numpy as np
 
-from hs_ask_tell._space import Array
+from hs_ask_tell._points.space import Array
 
 
 def halton(index: int, dimension: int, rng: np.random.Generator) -> Array:

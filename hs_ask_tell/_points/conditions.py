@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hs_ask_tell._space import Array, Condition, Space
+from hs_ask_tell._points.space import Array, Condition, Space
 
 #: A variable with more values than this would explain anything by chance.
 PARENT_SIZE = 64

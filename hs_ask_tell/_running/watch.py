@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._optimizer import Optimizer
-from hs_ask_tell._records import Record
+from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._results.records import Record
 
 #: Every result is saved until saving has taken this many seconds and this share of the run.
 SAVING_SECONDS, SAVING_SHARE = 2.0, 0.1

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._improvisation import Dice, Numbers, Step, improvise, roll, stream
-from hs_ask_tell._optimizer import Optimizer
-from hs_ask_tell._ranking import Rank
-from hs_ask_tell._records import Entry
-from hs_ask_tell._space import Array, Space, SpaceLike
-from hs_ask_tell._tried import pin
+from hs_ask_tell._core.improvisation import Dice, Numbers, Step, improvise, roll, stream
+from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._points.space import Array, Space, SpaceLike
+from hs_ask_tell._points.tried import pin
+from hs_ask_tell._results.ranking import Rank
+from hs_ask_tell._results.records import Entry
 
 #: How many random decisions of each kind are made at a time; they should fit the CPU's cache.
 BLOCK_CELLS = 8192

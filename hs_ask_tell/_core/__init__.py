@@ -1,0 +1,1 @@
+"""The ask/tell contract, and the clock, memory and improvisation behind it."""

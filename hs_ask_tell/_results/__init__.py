@@ -1,0 +1,1 @@
+"""What came back: the ranking, records, the history, the front and tables."""

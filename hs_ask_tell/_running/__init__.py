@@ -1,0 +1,1 @@
+"""`minimize` and `load`: loops, executors, stop conditions and interrupts."""

@@ -1,0 +1,1 @@
+"""JSON, spreadsheets and durable files. Nothing here knows of optimizers."""
