@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -20,8 +21,8 @@ FIGURES = Path(__file__).parent.parent / "docs" / "figures"
 Job = tuple[Any, ...]
 
 
-def parser(description: str | None) -> argparse.ArgumentParser:
-    """Return a parser with the options that `run` reads."""
+def parser(description: str | None, *, peers_only: bool = False) -> argparse.ArgumentParser:
+    """Return a parser with the options that `run` reads, and with ``--peers-only`` if asked."""
     options = argparse.ArgumentParser(description=description)
     options.add_argument(
         "--quick", action="store_true", help="a small sample, to see that it works"
@@ -30,7 +31,14 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     options.add_argument(
         "--fresh", action="store_true", help="rerun this library's runs; peers stay cached"
     )
+    if peers_only:
+        options.add_argument("--peers-only", action="store_true", help="fill the peers' caches")
     return options
+
+
+def defaults() -> argparse.Namespace:
+    """Return the default options, for calls of `run` that come from no command line."""
+    return parser(None).parse_args([])
 
 
 def run(
@@ -65,6 +73,22 @@ def run(
 
 
 @contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Raise TimeoutError in the block once it has used this much processor time."""
+
+    def expire(*_: object) -> None:
+        raise TimeoutError(f"over {seconds} s")
+
+    previous = signal.signal(signal.SIGPROF, expire)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, previous)
+
+
+@contextmanager
 def figure(name: str, args: argparse.Namespace, columns: int = 1) -> Iterator[Any]:
     """Yield Axes, and save them among the docs' figures; in quick mode, in the cache."""
     drawing = Figure(figsize=(1.5 + 3.3 * columns, 3.3), layout="constrained")
@@ -78,6 +102,11 @@ def win_rate(ours: ArrayLike, theirs: ArrayLike) -> float:
     """Return the chance that one of our runs ends lower than one of theirs; ties count half."""
     a, b = np.asarray(ours)[:, None], np.asarray(theirs)[None, :]
     return float(np.mean((a < b) + 0.5 * (a == b)))
+
+
+def lost(rates: dict[str, float]) -> str:
+    """List the tasks whose win rate is below one half."""
+    return ", ".join(f"{task} ({rate:.2f})" for task, rate in rates.items() if rate < 0.5)
 
 
 def print_table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
