@@ -1,4 +1,13 @@
-"""Win rates of HSAPASampler() against Optuna's samplers in studies of 30 to 300 trials."""
+"""Win rates of HSAPASampler() against Optuna's samplers in studies of 30 to 300 trials.
+
+- bbob: the 24 functions at 5 and 10 variables, instances 1 and 2, 10 seeds; instance 1 and 5 seeds
+  for -300 and -parallel.
+- hpolib: its four tables, 20 seeds. A trial returns one of a network's four training runs, and a
+  study is judged by the mean of the four at the trial that looks best. hpolib-mean has no noise.
+- sklearn: five pipelines, one of them conditional, 10 seeds. sklearn-recorded replays their scores
+  from grids, with 20 seeds; it is for tuning, and the real fits are what is reported.
+- -parallel: 8 trials are outstanding.
+"""
 
 import argparse
 from itertools import product
@@ -7,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks import harness, tasks
-from benchmarks.studies import MARKS, best_values
+from benchmarks import harness
+from benchmarks.studies import MARKS, SUITES, best_values
 
 
 class Setting(NamedTuple):
@@ -17,26 +26,27 @@ class Setting(NamedTuple):
     outstanding: int
     peers: tuple[str, ...]
     marks: tuple[int, ...]
-    #: BBOB instances. TPE's time makes all five slow in the longer settings.
-    instances: int = 5
-    #: Four tasks need more seeds than 240 do.
+    #: BBOB instances. TPE's time makes both slow in the longer settings.
+    instances: int = 2
+    #: Four tasks need more seeds than 96 do.
     seeds: int = 10
 
 
 SETTINGS = {
-    "hpolib": Setting("hpolib", 300, 1, ("TPE", "Random"), (30, 100, 300), seeds=30),
-    "hpolib-mean": Setting("hpolib-mean", 300, 1, ("TPE", "Random"), (30, 100, 300), seeds=30),
-    "hpolib-mean-parallel": Setting("hpolib-mean", 100, 8, ("TPE",), (100,)),
-    "hpolib-parallel": Setting("hpolib", 100, 8, ("TPE",), (100,)),
+    "hpolib": Setting("hpolib", 300, 1, ("TPE", "Random"), (30, 100, 300), seeds=20),
+    "hpolib-mean": Setting("hpolib-mean", 300, 1, ("TPE", "Random"), (30, 100, 300), seeds=20),
+    "hpolib-mean-parallel": Setting("hpolib-mean", 100, 8, ("TPE",), (100,), seeds=20),
+    "hpolib-parallel": Setting("hpolib", 100, 8, ("TPE",), (100,), seeds=20),
     "bbob": Setting("bbob", 100, 1, ("TPE", "CmaEs"), (30, 100)),
     "sklearn": Setting("sklearn", 50, 1, ("TPE", "Random"), (50,)),
-    "bbob-parallel": Setting("bbob", 100, 8, ("TPE",), (100,), instances=1),
-    "bbob-300": Setting("bbob", 300, 1, ("TPE", "CmaEs"), (300,), instances=1),
+    "sklearn-recorded": Setting("sklearn-recorded", 50, 1, ("TPE", "Random"), (50,), seeds=20),
+    "bbob-parallel": Setting("bbob", 100, 8, ("TPE",), (100,), instances=1, seeds=5),
+    "bbob-300": Setting("bbob", 300, 1, ("TPE", "CmaEs"), (300,), instances=1, seeds=5),
 }
 
 
 def task_names(setting: Setting, quick: bool) -> list[str]:
-    names = tasks.SUITES[setting.suite]
+    names = SUITES[setting.suite]
     if setting.suite == "bbob":
         names = [name for name in names if int(name.split("/")[2]) <= setting.instances]
     return names[:: max(1, len(names) // 2)] if quick else names
@@ -77,19 +87,23 @@ def plot(results: dict[str, dict[str, NDArray[Any]]], args: argparse.Namespace) 
 
 
 if __name__ == "__main__":
-    parser = harness.parser(__doc__)
+    parser = harness.parser(__doc__, peers_only=True)
     parser.add_argument("--only", nargs="+", choices=list(SETTINGS), default=list(SETTINGS))
     args = parser.parse_args()
     results, rows = {}, []
     for name in args.only:
         setting = SETTINGS[name]
-        results[name] = {s: measure(s, setting, args) for s in ("ours", *setting.peers)}
+        samplers = setting.peers if args.peers_only else ("ours", *setting.peers)
+        results[name] = {sampler: measure(sampler, setting, args) for sampler in samplers}
+        if args.peers_only:
+            continue
         groups = np.array([task.partition("/")[0] for task in task_names(setting, args.quick)])
         for peer, mark in product(setting.peers, setting.marks):
             rates = np.array(win_rates(results[name]["ours"], results[name][peer], mark))
             by_group = {group: rates[groups == group].mean() for group in groups}
-            losses = ", ".join(f"{g} ({rate:.2f})" for g, rate in by_group.items() if rate < 0.5)
-            rows.append([name, mark, peer, rates.mean(), losses])
+            rows.append([name, mark, peer, rates.mean(), harness.lost(by_group)])
+    if args.peers_only:
+        parser.exit()
     harness.print_table("Win rates", ["setting", "trials", "against", "rate", "lost on"], rows)
     if results.keys() == SETTINGS.keys():
         plot(results, args)

@@ -23,6 +23,9 @@ from sklearn.tree import DecisionTreeClassifier
 
 Objective = Callable[[optuna.Trial], float]
 
+#: Bounds the time of a support vector machine, which a few settings would make endless.
+MAX_ITER = 20_000
+
 
 def bbob(function: int, dimension: int, instance: int) -> Objective:
     """Return the distance to the optimal value of a BBOB function."""
@@ -36,30 +39,34 @@ def bbob(function: int, dimension: int, instance: int) -> Objective:
 
 
 @cache
-def _table(name: str) -> HPOLib:
-    return HPOLib(name)
+def hpolib_table(name: str) -> dict[str, dict[str, list[float]]]:
+    # The public interface gives only one random run at a time.
+    return HPOLib(name)._dataset
+
+
+def hpolib_runs(name: str, trial: optuna.Trial) -> dict[str, list[float]]:
+    """Suggest a network, with ordered values as integers. Return its four runs' metrics."""
+    indices = [
+        values.index(trial.suggest_categorical(key, values))
+        if HPOLib.param_types[key] is str
+        else trial.suggest_int(key, 0, len(values) - 1)
+        for key, values in HPOLib.search_space.items()
+    ]
+    return hpolib_table(name)["".join(map(str, indices))]
 
 
 def hpolib(name: str, seed: int | None) -> Objective:
-    """Return the validation loss of an HPOLib task, with ordered values as integers.
+    """Return the validation loss of an HPOLib task.
 
-    The table has four training runs of each network. A seed draws one of them for each trial;
-    without a seed, the loss is their mean.
+    The table has four training runs of each network. Their mean is the true loss, which is kept
+    in the trial's attribute "truth". With a seed, the objective returns one run drawn at random.
     """
-    table = _table(name)
-    table.reseed(seed)
+    rng = np.random.default_rng(seed)
 
     def objective(trial: optuna.Trial) -> float:
-        params = {
-            key: trial.suggest_categorical(key, values)
-            if table.param_types[key] is str
-            else values[trial.suggest_int(key, 0, len(values) - 1)]
-            for key, values in table.search_space.items()
-        }
-        if seed is None:
-            key = "".join(str(table.search_space[k].index(v)) for k, v in params.items())
-            return float(np.mean(table._dataset[key]["val_loss"]))
-        return float(table(params)["val_loss"])
+        losses = hpolib_runs(name, trial)["val_loss"]
+        trial.set_user_attr("truth", float(np.mean(losses)))
+        return float(np.mean(losses) if seed is None else rng.choice(losses))
 
     return objective
 
@@ -75,6 +82,7 @@ def _svc_digits(trial: optuna.Trial) -> Any:
             C=trial.suggest_float("C", 1e-2, 1e3, log=True),
             gamma=trial.suggest_float("gamma", 1e-4, 10, log=True),
             kernel=trial.suggest_categorical("kernel", ["rbf", "poly", "sigmoid"]),
+            max_iter=MAX_ITER,
         ),
     )
 
@@ -88,6 +96,7 @@ def _svr_diabetes(trial: optuna.Trial) -> Any:
             gamma=trial.suggest_float("gamma", 1e-4, 1, log=True),
             epsilon=trial.suggest_float("epsilon", 0.1, 100, log=True),
             kernel=trial.suggest_categorical("kernel", ["rbf", "sigmoid"]),
+            max_iter=MAX_ITER,
         ),
     )
 
@@ -129,6 +138,7 @@ def _choice_digits(trial: optuna.Trial) -> Any:
             model = SVC(
                 C=trial.suggest_float("svc_C", 1e-2, 1e3, log=True),
                 gamma=trial.suggest_float("gamma", 1e-4, 10, log=True),
+                max_iter=MAX_ITER,
             )
         case "neighbors":
             model = KNeighborsClassifier(
@@ -153,6 +163,7 @@ MODELS = {
 }
 
 
+@cache
 def model(name: str) -> Objective:
     """Return the negated three-fold score of a scikit-learn model on at most 600 rows."""
     build, load, scoring = MODELS[name]
@@ -164,20 +175,3 @@ def model(name: str) -> Objective:
             return -float(np.mean(cross_val_score(build(trial), X, y, cv=folds, scoring=scoring)))
 
     return objective
-
-
-SUITES = {
-    "bbob": [f"{f}/{d}/{i}" for d in (5, 10) for f in range(1, 25) for i in range(1, 6)],
-    "hpolib": HPOLib.available_dataset_names,
-    "hpolib-mean": HPOLib.available_dataset_names,
-    "sklearn": list(MODELS),
-}
-
-
-def objective(suite: str, task: str, seed: int) -> Objective:
-    """Return one of the tasks in `SUITES`. The seed draws its noise, if it has any."""
-    if suite == "bbob":
-        return bbob(*map(int, task.split("/")))
-    if suite == "sklearn":
-        return model(task)
-    return hpolib(task, seed if suite == "hpolib" else None)

@@ -98,11 +98,11 @@ def _curve(train: Any, data: str, params: dict[str, Any]) -> Array:
 
 
 _NETWORK = {
-    "rate": decades(1e-4, 1.0, 11),
+    "rate": decades(3e-4, 1.0, 12),
     "momentum": linear(0.0, 0.5, 0.8, 0.95),
-    "decay": decades(1e-5, 0.3, 5),
-    "width": log(4, 16, 64),
-    "batch": log(16, 45, 128),
+    "decay": decades(1e-6, 1e-3, 2),
+    "width": log(8, 24, 64),
+    "batch": log(12, 30, 75),
 }
 _BOOSTING = {
     "learning_rate": decades(0.01, 1.0, 8),
