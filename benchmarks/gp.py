@@ -22,7 +22,7 @@ TASKS = [
     ("flaky", "bowl/6"),
     ("crash-region", "f14/6 half-space"),
     ("penalty", "valley/4 half-space 0.8 1e10"),
-    ("pruned-network", "network-digits with median"),
+    ("pruned-network", "network-cancer with median"),
 ]
 
 

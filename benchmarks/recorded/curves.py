@@ -3,7 +3,8 @@
 A curve is the logarithm of the validation loss (log loss or squared error) after each of 27
 epochs or boosting rounds. Half of a data set, at most 300 rows, trains and the rest validates.
 One training label in ten is drawn anew, so that models can overfit. The networks have one hidden
-layer and a constant learning rate: a high rate leads at first and a lower one wins in the end.
+layer, a constant learning rate and little weight decay, so a high rate leads at first and a lower
+one wins in the end: clearly on wine, cancer and parity, and only a little on digits and diabetes.
 """
 
 from collections.abc import Iterator

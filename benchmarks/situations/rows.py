@@ -68,10 +68,10 @@ ROWS: dict[str, dict[str, Task]] = {
     ),
     "pruned-network": _row(
         o.real_curves,
-        "network-digits with median, network-digits with hyperband, network-cancer with halving, "
+        "network-wine with median, network-wine with hyperband, network-cancer with halving, "
         "network-cancer with median, network-diabetes with hyperband, "
         "network-diabetes with halving",
-        "network-wine with median, network-wine with halving, network-parity with hyperband, "
+        "network-digits with median, network-digits with halving, network-parity with hyperband, "
         "network-parity with median",
     ),
     "pruned-other": _row(
@@ -84,9 +84,9 @@ ROWS: dict[str, dict[str, Task]] = {
     ),
     "unpruned": _row(
         o.real_curves,
-        "network-digits, network-cancer, network-diabetes, boosting-diabetes, boosting-cancer, "
+        "network-wine, network-cancer, network-diabetes, boosting-diabetes, boosting-cancer, "
         "linear-parity",
-        "network-wine, network-parity, boosting-parity, linear-diabetes",
+        "network-digits, network-parity, boosting-parity, linear-diabetes",
     ),
     "noise": _row(
         o.noisy,
