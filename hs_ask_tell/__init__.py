@@ -10,7 +10,7 @@ from hs_ask_tell._points.variables import Categorical, Float, Int
 from hs_ask_tell._published.harmony_search import HarmonySearch
 from hs_ask_tell._published.variants import EHS, GHS, HS, HSAPA, IHS, SGHS, SHS, TuningHS
 from hs_ask_tell._results.records import Harmony, Record
-from hs_ask_tell._running.checkpoint import load
+from hs_ask_tell._running.load import load
 from hs_ask_tell._running.minimize import Result, minimize
 
 __version__ = "0.1.0"
@@ -41,6 +41,11 @@ __all__ = [
     "plot",
     "problems",
 ]
+
+# Pickles name a class by its module, and only this one is sure to stay.
+for _name in __all__:
+    if isinstance(_class := globals()[_name], type):
+        _class.__module__ = __name__
 
 if _TYPE_CHECKING:
     from hs_optuna import HarmonySampler as HarmonySampler

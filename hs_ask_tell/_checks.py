@@ -1,28 +1,41 @@
 """Checks of user input, with errors that name the argument, the value and what is allowed."""
 
 import difflib
+import functools
 import importlib
 import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from numbers import Real
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def number(name: str, value: Any) -> float:
     """Return one real number as a float. NaN and the infinities pass."""
     if isinstance(value, Real | Decimal | np.bool_):
-        return float(value)
+        try:
+            return float(value)
+        except OverflowError:
+            raise ValueError(f"{name} is too large for a float, which ends at 1.8e308.") from None
     if type(value).__name__ == "NAType":  # How pandas may spell NaN.
         return math.nan
     # Zero-dimensional arrays, of NumPy or of a tensor library.
     if getattr(value, "ndim", None) == 0 and isinstance(value.item(), Real):
-        return float(value.item())
+        return number(name, unmask(value).item())
     raise TypeError(f"{name} must be a single real number, got {value!r}.")
+
+
+def unmask(array: Any) -> Any:
+    """Return NaN for the masked entries of a masked array, and anything else as it is."""
+    if isinstance(array, np.ndarray) and np.any(getattr(array, "mask", False)):
+        return np.ma.filled(array.astype(float), np.nan)
+    return array
 
 
 def finite(name: str, value: Any) -> float:
@@ -56,6 +69,17 @@ def integer(name: str, value: Any, minimum: float = -math.inf) -> int:
     if value < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {value!r}.")
     return int(value)
+
+
+def quiet(function: Function) -> Function:
+    """Decorate our own arithmetic, whose underflow is harmless whatever `np.seterr` says."""
+
+    @functools.wraps(function)
+    def wrapper(*args: Any, **options: Any) -> Any:
+        with np.errstate(under="ignore"):
+            return function(*args, **options)
+
+    return cast("Function", wrapper)
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

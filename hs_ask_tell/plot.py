@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hs_ask_tell import _checks
-from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._core.optimizer import Optimizer, engine_of
 from hs_ask_tell._points.variables import Categorical
+from hs_ask_tell._results.records import values_of
 from hs_ask_tell._running.minimize import Result
 
 if TYPE_CHECKING:
@@ -41,8 +42,8 @@ def convergence(
         raise ValueError("runs is empty: there is nothing to plot.")
     ax = ax or _new_axes()[0]
     for label, optimizer in labelled:
-        steps = optimizer._history.improvements
-        end = [(optimizer._history.count, steps[-1][1])] if steps else []
+        steps = engine_of(optimizer).history.improvements
+        end = [(engine_of(optimizer).history.count, steps[-1][1])] if steps else []
         counts, values = np.reshape(steps + end, (-1, 2)).T
         ax.step(counts, values, where="post", label=label if steps else f"{label} (none feasible)")
     drawn = np.concatenate([line.get_ydata() for line in ax.lines])
@@ -72,7 +73,7 @@ def variables(
     axes = _new_axes(len(names)) if ax is None else list(np.ravel(np.array(ax, dtype=object)))
     if len(axes) < len(names):
         raise ValueError(f"ax has {len(axes)} Axes for {len(names)} variables.")
-    points, values = np.array([r._values for r in records]), np.array([r.value for r in records])
+    points, values = np.array([values_of(r) for r in records]), np.array([r.value for r in records])
     feasible, best = np.array([record.feasible for record in records]), optimizer.best
     for name, panel in zip(names, axes, strict=False):
         i = space.names.index(name)
@@ -80,7 +81,7 @@ def variables(
             x, y = points[~feasible, i], values[~feasible]
             panel.plot(x, y, "x", color="0.7", markersize=4, label="infeasible")
         panel.plot(points[feasible, i], values[feasible], ".", alpha=0.6, label="result")
-        panel.plot(best._values[i], best.value, "*", color="C3", markersize=12, label="best")
+        panel.plot(values_of(best)[i], best.value, "*", color="C3", markersize=12, label="best")
         panel.set(xlabel=name, ylabel="value", yscale=_scale(values))
         if isinstance(variable := space.variables[i], Categorical):
             labels = [str(choice)[:16] for choice in variable.choices]
@@ -102,8 +103,8 @@ def spread(run: _Run, ax: "Axes | None" = None) -> "Axes":
         ax: Where to draw.
     """
     optimizer = _optimizer(run)
-    clock = optimizer._clock
-    counts, *curves = np.array(optimizer._history.trace).T
+    clock = engine_of(optimizer).clock
+    counts, *curves = np.array(engine_of(optimizer).history.trace).T
     ax = ax or _new_axes()[0]
     for label, curve in zip(("memory range", "bandwidth"), curves, strict=True):
         if (curve > 0).any():
@@ -123,7 +124,7 @@ def _optimizer(run: Any) -> Optimizer:
     optimizer = run.optimizer if isinstance(run, Result) else run
     if not isinstance(optimizer, Optimizer):
         raise TypeError(f"A run must be an optimizer or a result of minimize, got {run!r}.")
-    if not optimizer._history.count:
+    if not engine_of(optimizer).history.count:
         raise ValueError("There is nothing to plot: the run has no results yet.")
     return optimizer
 

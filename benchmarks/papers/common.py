@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks import harness
 from hs_ask_tell import HarmonySearch
+from hs_ask_tell._core.optimizer import engine_of
 from hs_ask_tell.problems import Problem
 
 
@@ -29,15 +30,16 @@ def solve(optimizer: HarmonySearch, problem: Problem) -> float:
     Most improvisations leave the memory as it is. So the next ones are evaluated as one array,
     and those after the first that enters the memory are thrown away and improvised again.
     """
-    while not optimizer._can_batch() and not optimizer.should_stop():
+    clock, batches = engine_of(optimizer).clock, engine_of(optimizer).batches
+    while not (batches and batches.ready()) and not optimizer.should_stop():
         harmony = optimizer.ask()
         optimizer.tell(harmony, problem(harmony.x))
-    clock, reach = optimizer._clock, 8
+    reach = 8
     while not optimizer.should_stop():
-        rows = optimizer._improvise_batch(int(min(reach, clock.length - clock.asked)))
+        rows = batches.improvise(int(min(reach, clock.length - clock.asked)))
         values = problem(rows)
         entering = np.flatnonzero(values < optimizer.hm.ranks[-1][1])
         kept = int(entering[0]) + 1 if len(entering) else len(rows)
-        optimizer._take_batch(rows[:kept], values[:kept])
+        batches.take(rows[:kept], values[:kept])
         reach = min((reach + 2 * kept) // 2 + 3, 128)
     return optimizer.best.value

@@ -15,7 +15,7 @@ from hs_ask_tell._core.optimizer import Optimizer
 from hs_ask_tell._points.space import Array, Space, SpaceLike
 from hs_ask_tell._points.tried import pin
 from hs_ask_tell._results.ranking import Rank
-from hs_ask_tell._results.records import Entry
+from hs_ask_tell._results.records import Entry, values_of
 
 #: The number of asks that are rehearsed carefully, one by one.
 OPENING = 400
@@ -52,6 +52,8 @@ class AutoHSAPA(Optimizer):
         >>> optimizer.best.x.round(1)
         array([ 1., -2.])
     """
+
+    _variant_name = "auto"
 
     def __init__(
         self,
@@ -99,14 +101,16 @@ class AutoHSAPA(Optimizer):
             ), None
         if self._solo is not None:
             rng = stream(self._seed, 7, self._solo.start)
-            return pin(self._solo.improvise(space, rng, self.best._values, number), fixed), None
+            return pin(self._solo.improvise(space, rng, values_of(self.best), number), fixed), None
         rng = stream(self._seed, 4, number)
         refilling = cycle.start > 0 and number < cycle.start + self.hm.size
         if refilling or len(self.hm.ranks) < min(2, self.hm.size):
             return pin(self._fill(rng), fixed), None
         if number < OPENING:
             elite = cycle.points()[:ELITE]
-            pending = [values for values, _ in islice(reversed(self._pending.values()), PENDING)]
+            pending = [
+                values for values, _ in islice(reversed(self._asks.pending.values()), PENDING)
+            ]
             judge = cycle.rehearsal.careful(elite[0], pending)
             rows = opening.candidates(space, rng, elite, judge, fixed, self._hmcr(0.5), self.par)
             return self._first_new(rows), None
@@ -120,7 +124,7 @@ class AutoHSAPA(Optimizer):
         space = self.space
         values = space.sample(rng, 1)[0]
         if self._near:
-            best = space.to_coords(self.best._values)
+            best = space.to_coords(values_of(self.best))
             moved = (
                 best + rng.uniform(-NEARBY, NEARBY, len(space)) * space.width * ~space.categorical
             )
@@ -128,7 +132,7 @@ class AutoHSAPA(Optimizer):
         return values
 
     def _first_new(self, rows: Array) -> Array:
-        untried = (row for row in rows if self._tried is None or row not in self._tried)
+        untried = (row for row in rows if self._asks.tried is None or row not in self._asks.tried)
         return next(untried, rows[0]).copy()
 
     def _learn(self, entry: Entry, rank: Rank | None, note: Any) -> None:

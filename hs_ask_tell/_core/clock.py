@@ -1,6 +1,7 @@
 """Counting: the two stopping rules, and the time that schedules run on."""
 
 import math
+from typing import Any
 
 from hs_ask_tell import _checks as checks
 
@@ -21,15 +22,22 @@ def improvisation_count(epsilon: float, decay_index: float, b0: float) -> int:
     """
     epsilon, b0 = checks.positive("epsilon", epsilon), checks.positive("b0", b0)
     decays = math.log(b0) - math.log(epsilon)
+    count = checks.positive("decay_index", decay_index) * decays
+    if math.isinf(count):
+        raise ValueError(f"decay_index={decay_index!r} gives too many improvisations to count.")
     # The margin keeps a product that is whole on paper from rounding down.
-    return max(0, math.floor(checks.positive("decay_index", decay_index) * decays + 1e-9) + 1)
+    return max(0, math.floor(count + 1e-9) + 1)
 
 
 class Clock:
-    """Counts asks. The first `filling` fill the memory; ask ``filling + t`` is improvisation t.
+    """Counts asks. The first `filling` fill the memory, and the improvisations follow.
 
-    Time passes with every ask, whatever becomes of it. So a run has the same length with any
+    Time passes with every ask that is not abandoned. So a run has the same length with any
     number of workers, and it ends even if every evaluation fails.
+
+    Attributes:
+        asked: The number of asks, which is the id of the next.
+        abandoned: How many of them were given back.
     """
 
     def __init__(
@@ -42,7 +50,7 @@ class Clock:
         else:
             self.decay_index = checks.positive("decay_index", decay_index)
         self.filling = filling
-        self.asked = 0
+        self.asked = self.abandoned = 0
         #: NoI, or infinity without epsilon.
         self.threshold: float = math.inf
 
@@ -58,13 +66,31 @@ class Clock:
         return min(self.budget or math.inf, self.filling + self.threshold)
 
     @property
+    def used(self) -> int:
+        """The number of asks that count towards `length`."""
+        return self.asked - self.abandoned
+
+    @property
     def horizon(self) -> float:
         """T, the planned number of improvisations."""
         return max(self.length - self.filling, 1)
 
     def stop_reason(self) -> str | None:
         """Return the rule that has ended the run, if one has."""
-        end = self.filling + self.threshold
-        if self.budget is not None and self.budget <= self.asked and self.budget < end:
+        used, end = self.asked - self.abandoned, self.filling + self.threshold
+        if self.budget is not None and self.budget <= used and self.budget < end:
             return "budget"
-        return "epsilon" if self.asked >= end else None
+        return "epsilon" if used >= end else None
+
+    def save(self) -> dict[str, Any]:
+        """Return this part of a checkpoint."""
+        return {key: getattr(self, key) for key in ("budget", "asked", "abandoned", "filling")}
+
+    def restore(self, document: dict[str, Any]) -> None:
+        """Take back what `save` returned."""
+        if document["budget"] is not None:
+            self.budget = checks.integer("budget", document["budget"], minimum=1)
+        self.asked, self.abandoned, self.filling = (
+            checks.integer(key, document[key], minimum=0)
+            for key in ("asked", "abandoned", "filling")
+        )

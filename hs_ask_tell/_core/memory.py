@@ -1,12 +1,14 @@
 """The harmony memory."""
 
 from bisect import bisect_right
+from typing import Any
 
 import numpy as np
 
+from hs_ask_tell import _checks as checks
 from hs_ask_tell._points.space import Array, Space
-from hs_ask_tell._results.ranking import Rank
-from hs_ask_tell._results.records import Entry
+from hs_ask_tell._results.ranking import Rank, Ranking, order
+from hs_ask_tell._results.records import Entry, from_row, to_row
 
 
 class Memory:
@@ -54,6 +56,27 @@ class Memory:
             self.points = np.concatenate([self.points, self.space.to_coords(values)]).take(kept, 0)
             self._changed()
 
+    def save(self) -> list[Any]:
+        """Return the members for a checkpoint."""
+        return list(map(to_row, self.entries))
+
+    def restore(self, rows: list[Any], ranking: Ranking) -> None:
+        """Take back what `save` returned."""
+        results = [from_row(row, self.space, ranking) for row in rows]
+        ranks = [rank for _, rank in results if rank is not None]
+        if len(ranks) < len(results):
+            raise ValueError("the memory holds a failure")
+        if ranks:
+            self._seat(ranks, [entry for entry, _ in results])
+
+    def _seat(self, ranks: list[Rank], entries: list[Entry]) -> None:
+        """Make these the members, in this order."""
+        self.ranks, self.entries = ranks, entries
+        self.points = np.full_like(self.points, np.nan)
+        self.points[: len(ranks)] = self.space.to_coords(np.array([each[1] for each in entries]))
+        self.full = len(ranks) == self.size
+        self._changed()
+
     def _changed(self) -> None:
         self.version += 1
         self._extent = self._deviation = None
@@ -72,6 +95,19 @@ class Memory:
         return self._deviation
 
 
+class FrontMemory(Memory):
+    """A memory for several objectives, where a newcomer changes the order of the others."""
+
+    @checks.quiet
+    def offer(self, rank: Rank, entry: Entry) -> bool:
+        """Take a result in unless it comes last in a full memory."""
+        ranks, entries = [*self.ranks, rank], [*self.entries, entry]
+        kept = order(np.array(ranks))[: self.size].tolist()
+        if entered := len(ranks) - 1 in kept:
+            self._seat([ranks[i] for i in kept], [entries[i] for i in kept])
+        return entered
+
+
 class PartialMemory(Memory):
     """A memory of harmonies that may lack variables.
 
@@ -79,27 +115,29 @@ class PartialMemory(Memory):
     too few. So a rarely used variable is still searched from what is known of it.
     """
 
+    @checks.quiet
     def offer(self, rank: Rank, entry: Entry) -> bool:
         """Take a result in if it is among the best for one of its variables."""
-        place = bisect_right(self.ranks, rank)
-        ranks = [*self.ranks[:place], rank, *self.ranks[place:]]
-        entries = [*self.entries[:place], entry, *self.entries[place:]]
+        ranks, entries = [*self.ranks, rank], [*self.entries, entry]
+        places = order(np.array(ranks))
+        present = ~np.isnan([entries[i][1] for i in places])
+        kept = places[(present & (present.cumsum(axis=0) <= self.size)).any(axis=1)].tolist()
+        if entered := len(ranks) - 1 in kept:
+            self._seat([ranks[i] for i in kept], [entries[i] for i in kept])
+        return entered
+
+    def _seat(self, ranks: list[Rank], entries: list[Entry]) -> None:
+        self.ranks, self.entries = ranks, entries
         values = np.array([each[1] for each in entries])
         present = ~np.isnan(values)
-        needed = (present & (present.cumsum(axis=0) <= self.size)).max(axis=1)
-        if not needed[place]:
-            return False
-        self.ranks = [ranks[i] for i in np.flatnonzero(needed)]
-        self.entries = [entries[i] for i in np.flatnonzero(needed)]
         holders = np.argsort(~present, axis=0, kind="stable")
         turns = np.arange(self.size)[:, None] % np.maximum(present.sum(axis=0), 1)
         rows = np.take_along_axis(holders, turns, axis=0)
         self.points = self.space.to_coords(np.take_along_axis(values, rows, axis=0))
-        self.full = len(self.ranks) >= self.size
+        self.full = len(ranks) >= self.size
         self._changed()
-        return True
 
 
-def new_memory(size: int, space: Space) -> Memory:
-    """Return an empty memory of the kind that the space needs."""
-    return PartialMemory(size, space) if space.partial else Memory(size, space)
+def new_memory(size: int, space: Space, *, several: bool = False) -> Memory:
+    """Return an empty memory of the kind that the space and the number of objectives need."""
+    return (PartialMemory if space.partial else FrontMemory if several else Memory)(size, space)

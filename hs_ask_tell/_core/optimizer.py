@@ -4,20 +4,25 @@ import math
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections import deque
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from hs_ask_tell import _checks as checks
+from hs_ask_tell._core.asks import Asks
 from hs_ask_tell._core.clock import Clock
+from hs_ask_tell._core.engine import Batches, Engine
 from hs_ask_tell._core.improvisation import stream
 from hs_ask_tell._core.memory import new_memory
+from hs_ask_tell._points.schema import encode_space
 from hs_ask_tell._points.space import Array, Space, SpaceLike
-from hs_ask_tell._points.tried import Tried
-from hs_ask_tell._results.history import History, to_dataframe
-from hs_ask_tell._results.ranking import Rank, Ranking
-from hs_ask_tell._results.records import Entry, Harmony, Record
+from hs_ask_tell._results import tables
+from hs_ask_tell._results.history import History
+from hs_ask_tell._results.ranking import Rank, Ranking, Value
+from hs_ask_tell._results.records import Entry, Harmony, Record, values_of
+from hs_ask_tell._storage import checkpoint
+from hs_ask_tell._storage.codec import OpaqueError, decode, encode
 
 if TYPE_CHECKING:
     import pandas
@@ -35,9 +40,10 @@ class Optimizer(ABC):
         budget: Stop after this many asks, those that fill the memory included.
         epsilon: Stop once a bandwidth that starts at half the widest range and decays as
             ``exp(-t / decay_index)`` has fallen below this. It is in the variables' own units:
-            natural logarithms on log scales, values on integer grids. Categories do not count.
+            natural logarithms on log scales, values on integer grids, places in an ordered list.
+            Other categories do not count.
         decay_index: How slowly that bandwidth decays. The default with epsilon is 100.
-        direction: ``"minimize"`` or ``"maximize"``.
+        direction: ``"minimize"`` or ``"maximize"``, or a list of them for several objectives.
         seed: An int, or a NumPy generator to draw one from. None gives a different run each time.
         hms: The size of the harmony memory.
         allow_repeats: Whether a point may be asked again. If not, a finite space ends the run
@@ -66,7 +72,7 @@ class Optimizer(ABC):
         budget: int | None = None,
         epsilon: float | None = None,
         decay_index: float | None = None,
-        direction: str = "minimize",
+        direction: str | Sequence[str] = "minimize",
         seed: int | np.random.Generator | None = None,
         hms: int,
         allow_repeats: bool = True,
@@ -79,17 +85,21 @@ class Optimizer(ABC):
         if decay_index is not None and epsilon is None and not self._decays:
             raise ValueError(f"decay_index={decay_index!r} has no effect without epsilon.")
         self.space = space if isinstance(space, Space) else Space(space)
-        self.hm = new_memory(checks.integer("hms", hms, minimum=1), self.space)
+        self._ranking = Ranking(direction)
+        hms = checks.integer("hms", hms, minimum=1)
+        self.hm = new_memory(hms, self.space, several=self._ranking.several)
         self._clock = Clock(budget, epsilon, decay_index, filling=self.hm.size)
         self._clock.filling = self._filling()
         self._clock.start(self._widest(self._start_bandwidth()) or 0.5)
-        self._ranking = Ranking(direction)
-        self._history = History(max_history)
+        self._history = History(max_history, self.space, self._ranking)
         self._seed = checks.seed(seed)
-        self._tried = None if allow_repeats else Tried(self.space)
-        self._queue: deque[Array] = deque()
-        #: By id: the values, and what the variant wants to know again when the result comes.
-        self._pending: dict[int, tuple[Array, Any]] = {}
+        self._asks = Asks(self.space, self._clock, allow_repeats=allow_repeats)
+        if not self.space.named and not self.space.width.any():
+            warnings.warn(
+                "Every variable is a constant, because its low equals its high. Bounds are one "
+                "(low, high) pair for each variable: for [lows, highs], pass zip(lows, highs).",
+                stacklevel=checks.user_level(),
+            )
         if self._clock.length <= self._clock.filling < self.space.count():
             warnings.warn(
                 f"The run ends after {self._clock.length} evaluations, but {type(self).__name__} "
@@ -101,37 +111,43 @@ class Optimizer(ABC):
 
     def ask(self) -> Harmony:
         """Return a point to evaluate. Any number may be outstanding, also after the stop."""
-        number = self._clock.asked
-        values, note = (self._queue.popleft(), None) if self._queue else self._choose(number, None)
+        number, asks = self._clock.asked, self._asks
+        values, note = (asks.queue.popleft(), None) if asks.queue else self._choose(number, None)
         if self.space.conditions:
             values = self.space.mask(values)
-        self._pending[number] = values, note
-        self._clock.asked = number + 1
-        if self._tried is not None:
-            self._tried.add(values)
+        asks.hold(number, values, note)
         return Harmony(number, values, self.space)
 
     def ask_many(self, n: int) -> list[Harmony]:
         """Return `n` points to evaluate side by side, even if the budget has fewer left."""
         return [self.ask() for _ in range(checks.integer("n", n, minimum=0))]
 
-    def tell(self, harmony_or_id: Harmony | int, value: float, constraints: Any = None) -> None:
+    def tell(self, harmony_or_id: Harmony | int, value: Any, constraints: Any = None) -> None:
         """Take in the result of an asked harmony.
 
         Args:
             harmony_or_id: What `ask` returned, or its id.
-            value: The objective value. NaN counts as a failure; an infinity is a legal value.
+            value: The objective value, or a sequence with one for each objective. NaN counts as
+                a failure; an infinity is a legal value.
             constraints: Numbers that are all at most 0 where the point is feasible, as many for
                 every result. State an equality ``h == 0`` as ``abs(h) - tolerance``.
         """
         number = self._find(harmony_or_id)
         value, constraints = self._ranking.check(value, constraints)
-        values, note = self._pending.pop(number)
+        values, note = self._asks.pending.pop(number)
         self._take((number, values, value, constraints), note)
 
     def fail(self, harmony_or_id: Harmony | int) -> None:
         """Report that an evaluation gave no result. It uses budget and stays out of the memory."""
         self.tell(harmony_or_id, math.nan)
+
+    def abandon(self, harmony_or_id: Harmony | int) -> None:
+        """Report that a job was lost for no fault of its point.
+
+        Nothing is learned, the budget gets the ask back, and the point may come again.
+        """
+        self._asks.release(self._find(harmony_or_id))
+        self._clock.abandoned += 1
 
     def enqueue(self, params: Any) -> None:
         """Have this point asked next, after those enqueued before it.
@@ -139,31 +155,29 @@ class Optimizer(ABC):
         Args:
             params: A dict by name, or one value per variable in order.
         """
-        self._queue.append(self.space.encode(params))
+        self._asks.queue.append(self.space.encode(params))
 
-    def add(self, params: Any, value: float, constraints: Any = None) -> None:
+    def add(self, params: Any, value: Any, constraints: Any = None) -> None:
         """Take in a result from earlier work. It uses no budget. See `enqueue` and `tell`."""
-        values = self.space.encode(params)
-        value, constraints = self._ranking.check(value, constraints)
-        if value == value and self._clock.asked < self._clock.filling:
-            self._clock.filling -= 1
-        if self._tried is not None:
-            self._tried.add(values)
-        self._take((None, values, value, constraints), None)
+        self._add(self.space.encode(params), *self._ranking.check(value, constraints))
+
+    def add_table(self, table: "pandas.DataFrame | str | os.PathLike[str]") -> None:
+        """Take in earlier results, as `add` does: all rows, or none if one is at fault.
+
+        Args:
+            table: A DataFrame or the path of a CSV file, with the columns of `to_dataframe`.
+        """
+        for row in tables.read_table(table, self.space, self._ranking):
+            self._add(*row)
 
     def should_stop(self) -> bool:
         """Tell whether enough was asked. Harmonies may still be pending."""
-        if self._tried is None:
-            return self._clock.stop_reason() is not None
-        return self.stop_reason is not None
+        return self._clock.stop_reason() is not None or self._asks.exhausted()
 
     @property
     def stop_reason(self) -> str | None:
         """``"budget"``, ``"epsilon"``, ``"exhausted"`` (no untried point is left) or None."""
-        reason = self._clock.stop_reason()
-        if reason is None and self._tried is not None and self._tried.all() and not self._queue:
-            return "exhausted"
-        return reason
+        return self._clock.stop_reason() or ("exhausted" if self._asks.exhausted() else None)
 
     @property
     def budget(self) -> int | None:
@@ -175,21 +189,28 @@ class Optimizer(ABC):
         self._clock.budget = checks.integer("budget", budget, minimum=1)
 
     @property
-    def direction(self) -> str:
-        """``"minimize"`` or ``"maximize"``."""
-        return self._ranking.direction
+    def direction(self) -> Any:
+        """``"minimize"`` or ``"maximize"``; a list of them if there are several objectives."""
+        directions = self._ranking.directions
+        return list(directions) if self._ranking.several else directions[0]
 
     @property
     def pending(self) -> list[Harmony]:
         """The harmonies that were asked and not yet told."""
-        return [Harmony(number, held[0], self.space) for number, held in self._pending.items()]
+        return [Harmony(number, held[0], self.space) for number, held in self._asks.pending.items()]
 
     @property
     def best(self) -> Record:
         """The best result: the least infeasible one as long as none is feasible."""
+        self._ranking.require_one("`best`")
         if self._history.best is None:
             raise ValueError("There is no best result yet: no evaluation has given a value.")
         return Record(self._history.best, self.space)
+
+    @property
+    def front(self) -> list[Record]:
+        """The feasible results that no other one dominates, best in the first objective first."""
+        return [Record(entry, self.space) for entry in self._history.front.entries()]
 
     @property
     def memory(self) -> list[Record]:
@@ -211,14 +232,24 @@ class Optimizer(ABC):
 
         The columns are ``id``, the variables, ``value``, ``feasible``, ``failed``, then
         ``constraint_0`` and so on. A variable with one of those names gets the prefix ``params_``.
+        Several objectives have the columns ``value_0``, ``value_1`` and so on.
         """
-        return to_dataframe(self.history, self.space, self._ranking.constraint_count or 0)
+        return tables.to_dataframe(self.history, self.space, self._ranking)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint for `load`. If that fails, the file stays as it was."""
-        from hs_ask_tell._running.checkpoint import save
-
-        save(self, path)
+        options = dict(self._options)
+        if "seed" in options:
+            options["seed"] = None  # It may have been a generator; the field below has what counts.
+        state = encode(self.get_state())
+        try:
+            decode(state)
+        except OpaqueError as error:
+            raise TypeError(f"get_state must return JSON types and arrays, got {error}.") from None
+        own = {"variant": saved_name(type(self)), "options": encode(options)}
+        own |= {"space": encode_space(self.space), "seed": str(self._seed)}
+        parts = self._clock.save() | self._asks.save() | self._history.save()
+        checkpoint.write(path, own | parts | {"memory": self.hm.save(), "state": state})
 
     def get_state(self) -> dict[str, Any]:
         """Return what a variant has learned, as JSON types and float arrays, for checkpoints."""
@@ -228,29 +259,35 @@ class Optimizer(ABC):
         """Take back what `get_state` returned."""
 
     def __repr__(self) -> str:
-        counts = f"{self._history.count} results, {len(self._pending)} pending"
+        counts = f"{self._history.count} results, {len(self._asks.pending)} pending"
         return f"<{type(self).__name__} of {len(self.space)} variables: {counts}>"
 
-    # For adapters whose host numbers the evaluations and has the last word on their values.
+    # The interface of `Engine`.
+
+    def _engine(self) -> Engine:
+        parts = self._clock, self._ranking, self._history, self._asks
+        return Engine(*parts, self._ask_as, self._report, self._restore, self._batches())
 
     def _ask_as(self, number: int, fixed: Array | None) -> Array:
-        """Return the values for ask `number`, keeping those in `fixed` that are not NaN."""
-        self._pending.pop(number, None)
+        self._asks.release(number)
         self._clock.asked = max(self._clock.asked, number + 1)
-        self._pending[number] = self._choose(number, fixed)
-        self._observe(number, self._pending[number][0])
-        return self._pending[number][0]
+        values, note = self._choose(number, fixed)
+        self._asks.hold(number, values, note)
+        return values
 
-    def _observe(self, number: int, values: Array) -> None:
-        """Make `number` pending with these values, whoever chose them."""
-        self._clock.asked = max(self._clock.asked, number + 1)
-        self._pending[number] = values, self._pending.get(number, (None, None))[1]
-        if self._tried is not None:
-            self._tried.add(values)
+    def _report(self, number: int, curve: Mapping[int, float]) -> None:  # noqa: B027
+        pass
 
-    def _withdraw(self, number: int) -> None:
-        """Forget that `number` is pending, without a result."""
-        self._pending.pop(number, None)
+    def _batches(self) -> Batches | None:
+        return None
+
+    @checks.quiet
+    def _restore(self, document: dict[str, Any]) -> None:
+        self._seed = checks.seed(int(document["seed"]))
+        for part in (self._clock, self._asks, self._history):
+            part.restore(document)
+        self.set_state(decode(document["state"]))
+        self.hm.restore(document["memory"], self._ranking)
 
     # What differs between the published variants and AutoHSAPA.
 
@@ -274,22 +311,31 @@ class Optimizer(ABC):
 
     def _choose(self, number: int, fixed: Array | None) -> tuple[Array, Any]:
         values, note = self._propose(number, fixed)
-        if self._tried is not None and values in self._tried:
-            return self._tried.find_new(values, stream(self._seed, 0, number), fixed), None
+        if (tried := self._asks.tried) is not None and values in tried:
+            return tried.find_new(values, stream(self._seed, 0, number), fixed), None
         return values, note
 
     def _find(self, harmony_or_id: Harmony | int) -> int:
         """Return the id of a pending harmony, or raise."""
         if isinstance(harmony_or_id, Harmony):
-            number, values = harmony_or_id.id, harmony_or_id._values
+            number, values = harmony_or_id.id, values_of(harmony_or_id)
         else:
             number, values = checks.integer("A harmony's id", harmony_or_id), None
-        if (held := self._pending.get(number)) is None:
-            fate = "was already told" if 0 <= number < self._clock.asked else "was never asked"
-            raise ValueError(f"Harmony {number} {fate}.")
+        if (held := self._asks.pending.get(number)) is None:
+            fate = "already told" + " or abandoned" * bool(self._clock.abandoned)
+            known = 0 <= number < self._clock.asked
+            raise ValueError(f"Harmony {number} was {fate if known else 'never asked'}.")
         if values is not held[0] and values is not None and not np.array_equal(values, held[0]):
             raise ValueError(f"{harmony_or_id} was never asked of this optimizer, but of another.")
         return number
+
+    def _add(self, values: Array, value: Value, constraints: tuple[float, ...]) -> None:
+        entry = None, values, value, constraints
+        if self._clock.used < self._clock.filling and not Record(entry, self.space).failed:
+            self._clock.filling -= 1
+        if self._asks.tried is not None:
+            self._asks.tried.add(values)
+        self._take(entry, None)
 
     def _take(self, entry: Entry, note: Any) -> None:
         rank = self._ranking.rank(entry[2], entry[3])
@@ -298,6 +344,7 @@ class Optimizer(ABC):
         if self._history.count >= self._history.next_trace:
             self._add_trace()
 
+    @checks.quiet
     def _add_trace(self) -> None:
         spread = self._widest(self.hm.extent()[2])
         self._history.add_trace(
@@ -307,3 +354,13 @@ class Optimizer(ABC):
     def _widest(self, widths: Array | float) -> float:
         """Return the largest of these over the ordered variables; NaN if there is no number."""
         return float(np.fmax.reduce(np.where(self.space.categorical, 0, widths), axis=None))
+
+
+def engine_of(optimizer: Optimizer) -> Engine:
+    """Return what this library's other layers may use of an optimizer."""
+    return optimizer._engine()  # noqa: SLF001
+
+
+def saved_name(cls: type[Optimizer]) -> str:
+    """Return a variant's name, which its subclasses do not inherit."""
+    return vars(cls).get("_variant_name", f"class {cls.__name__}")

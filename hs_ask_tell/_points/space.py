@@ -15,7 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._points.variables import Categorical, Float, Int, Variable
+from hs_ask_tell._points.variables import (
+    Categorical,
+    Float,
+    Int,
+    Variable,
+    size,
+    to_param,
+    to_value,
+)
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -40,7 +48,7 @@ class Condition(NamedTuple):
 
 
 class Space:
-    """The variables of a search.
+    """The variables of a search. It does not change once it is made.
 
     Attributes:
         names: The variables' names; ``x0``, ``x1``, ... for a list of bounds.
@@ -48,32 +56,38 @@ class Space:
         high: The upper bounds, in coordinates.
         width: ``high - low``.
         categorical: Which variables have no order.
+        numeric: Whether no variable is a `Categorical`, ordered or not.
         discrete: Which variables are categorical or lie on a grid.
         partial: Whether harmonies may lack variables.
         conditions: When they do, as far as is known.
     """
 
-    def __init__(self, space: Any, *, partial: bool = False) -> None:
+    @checks.quiet
+    def __init__(
+        self, space: Any, *, partial: bool = False, conditions: Iterable[Condition] = ()
+    ) -> None:
         self.named = isinstance(space, Mapping)
         variables = _parse(space)
         self.names = tuple(variables)
         self.variables = tuple(variables.values())
-        self.partial = partial
-        self.conditions: list[Condition] = []
+        self.conditions = tuple(conditions)
+        self.partial = partial or bool(self.conditions)
 
         ranges = [
-            Int(0, v._size() - 1) if isinstance(v, Categorical) else v for v in self.variables
+            Int(0, len(v.choices) - 1) if isinstance(v, Categorical) else v for v in self.variables
         ]
-        self.sizes = np.array([r._size() for r in ranges], dtype=float)
+        self.sizes = np.array([size(r) for r in ranges], dtype=float)
         self.log = np.array([r.log for r in ranges])
-        self.categorical = np.array([isinstance(v, Categorical) for v in self.variables])
+        self.categorical = np.array(
+            [isinstance(v, Categorical) and not v.ordered for v in self.variables]
+        )
         self.discrete = np.array([r.step is not None for r in ranges])
         self.steps = np.array([r.step or 0 for r in ranges], dtype=float)
         self.first = np.array([r.low for r in ranges], dtype=float)
         self.last = np.array([r.high for r in ranges], dtype=float)
         self._has_log = bool(self.log.any())
         self.has_discrete = bool(self.discrete.any())
-        self.numeric = not self.categorical.any()
+        self.numeric = not any(isinstance(v, Categorical) for v in self.variables)
         self._grid = np.flatnonzero(self.discrete)
         self._decimals = np.array([_decimal_scale(ranges[i]) for i in self._grid])
         self.last[self._grid] = self._grid_values(self.sizes[self._grid] - 1)
@@ -185,6 +199,7 @@ class Space:
             branch[index] = self.first[index] + step * self.steps[index]
             yield branch
 
+    @checks.quiet
     def encode(self, params: Any) -> Array:
         """Check a point that the user gave, by name or in order, and return its values."""
         if hasattr(params, "keys"):
@@ -201,13 +216,22 @@ class Space:
         if len(params := list(params)) != len(self):
             raise ValueError(f"params has {len(params)} values for {len(self)} variables.")
         items = zip(self.variables, self.names, params, strict=True)
-        values = np.array([variable._encode(name, param) for variable, name, param in items])
+        values = np.array([to_value(variable, name, param) for variable, name, param in items])
         return self.snap(values) if self.has_discrete else values
+
+    def check(self, row: list[float]) -> Array:
+        """Return the values of a point from a checkpoint, or raise."""
+        values = np.array(row, dtype=float)
+        if values.shape != (len(self),):
+            raise ValueError(f"the point {row} does not have {len(self)} values")
+        if not ((self.first <= values) & (values <= self.last)).all():
+            raise ValueError(f"the point {row} is outside the space")
+        return values
 
     def decode(self, values: Array) -> dict[str, Any]:
         """Return the params of one point, without the variables that it lacks."""
         items = zip(self.names, self.variables, values.tolist(), strict=True)
-        return {name: variable._decode(value) for name, variable, value in items if value == value}
+        return {name: to_param(variable, v) for name, variable, v in items if v == v}
 
 
 def _decimal_scale(variable: Float | Int) -> float:
@@ -219,6 +243,8 @@ def _decimal_scale(variable: Float | Int) -> float:
 
 
 def _parse(space: Any) -> dict[str, Variable]:
+    if hasattr(space, "lb") and hasattr(space, "ub"):  # scipy.optimize.Bounds
+        space = np.column_stack(np.broadcast_arrays(space.lb, space.ub)).tolist()
     if isinstance(space, Mapping):
         variables = {name: _parse_variable(name, v, named=True) for name, v in space.items()}
     elif isinstance(space, Iterable) and not isinstance(space, str):

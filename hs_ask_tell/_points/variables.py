@@ -1,7 +1,7 @@
 """The three kinds of variable.
 
-Each converts between a parameter as the user sees it and its *value*: the parameter as a float,
-or the index of a choice.
+A *parameter* is what the user sees. Its *value* is the parameter as a float, or the index of a
+choice.
 """
 
 import math
@@ -17,27 +17,15 @@ from hs_ask_tell import _checks as checks
 GRID_TOLERANCE = 1e-6
 
 
-def _check_range(low: float, high: float, log: bool) -> None:
+def _check_range(low: float, high: float, log: bool, step: float | None) -> None:
     if low > high:
         raise ValueError(f"low must not exceed high, got low={low!r} and high={high!r}.")
-    if math.isinf(high - low):
+    if math.isinf(float(high) - float(low)):
         raise ValueError(f"The range from low={low!r} to high={high!r} overflows a float.")
+    if step is not None and math.isinf((high - low) / step):
+        raise ValueError(f"step={step!r} gives too many values from {low!r} to {high!r} to count.")
     if log and low <= 0:
         raise ValueError(f"A log range must lie above zero, got low={low!r}.")
-
-
-def _encode_number(variable: "Float | Int", name: str, param: Any) -> float:
-    value = checks.number(name, param)
-    if not float(variable.low) <= value <= float(variable.high):
-        raise ValueError(f"{name}={param!r} is outside the bounds of {variable}.")
-    if variable.step is not None:
-        steps = (value - variable.low) / variable.step
-        # The second term lets single-precision tables through.
-        if abs(steps - round(steps)) > GRID_TOLERANCE + min(
-            1e-7 * abs(value) / variable.step, 0.01
-        ):
-            raise ValueError(f"{name}={param!r} is not on the grid of {variable}.")
-    return value
 
 
 @dataclass(frozen=True)
@@ -63,18 +51,7 @@ class Float:
         object.__setattr__(self, "log", bool(self.log))
         if self.step is not None:
             object.__setattr__(self, "step", checks.positive("step", self.step))
-        _check_range(self.low, self.high, self.log)
-
-    def _size(self) -> float:
-        if self.step is None:
-            return 1 if self.low == self.high else math.inf
-        return math.floor((self.high - self.low) / self.step + GRID_TOLERANCE) + 1
-
-    def _encode(self, name: str, param: Any) -> float:
-        return _encode_number(self, name, param)
-
-    def _decode(self, value: float) -> float:
-        return value
+        _check_range(self.low, self.high, self.log, self.step)
 
 
 @dataclass(frozen=True)
@@ -99,64 +76,91 @@ class Int:
         object.__setattr__(self, "high", checks.integer("high", self.high))
         object.__setattr__(self, "log", bool(self.log))
         object.__setattr__(self, "step", checks.integer("step", self.step, minimum=1))
-        _check_range(self.low, self.high, self.log)
-
-    def _size(self) -> int:
-        return (self.high - self.low) // self.step + 1
-
-    def _encode(self, name: str, param: Any) -> float:
-        return _encode_number(self, name, param)
-
-    def _decode(self, value: float) -> int:
-        # Integer arithmetic keeps the result on the grid where floats skip integers.
-        steps = (round(value) - self.low) // self.step
-        return self.low + self.step * min(max(steps, 0), self._size() - 1)
+        _check_range(self.low, self.high, self.log, self.step)
 
 
 @dataclass(frozen=True, init=False)
 class Categorical:
-    """A choice among objects that have no order.
+    """A choice among objects.
 
     Args:
         choices: Any objects, unhashable ones too. They are handled by index and handed back
             as they are, not copied.
+        ordered: Whether neighbours in the list are alike, as standard resistor values or steel
+            sections are. The search then moves along the list as it does along integers.
     """
 
     choices: tuple[Any, ...]
+    ordered: bool = False
 
-    def __init__(self, choices: Iterable[Any]) -> None:
+    def __init__(self, choices: Iterable[Any], *, ordered: bool = False) -> None:
         # A set's order changes from one process to the next, which no seed could make up for.
         if isinstance(choices, str | bytes | Set | Mapping) or not isinstance(choices, Iterable):
             raise TypeError(f"choices must be a list or another sequence, got {choices!r}.")
         if isinstance(choices, np.ndarray) and choices.ndim == 1:
             choices = choices.tolist()
         object.__setattr__(self, "choices", tuple(choices))
+        object.__setattr__(self, "ordered", bool(ordered))
         if not self.choices:
             raise ValueError("choices is empty: a Categorical needs at least one choice.")
 
-    def _size(self) -> int:
-        return len(self.choices)
-
-    def _encode(self, name: str, param: Any) -> float:
-        plain = param.item() if isinstance(param, np.generic) else param
-        # From strict to loose: True is told from 1, and 3.0 from a table still finds 3.
-        tests: list[Callable[[Any], bool]] = [
-            lambda choice: choice is param,
-            lambda choice: type(choice) is type(plain) and equal(choice, plain),
-            lambda choice: equal(choice, plain),
-            lambda choice: _missing(choice) and _missing(plain),
-        ]
-        for matches in tests:
-            for index, choice in enumerate(self.choices):
-                if matches(choice):
-                    return float(index)
-        raise ValueError(f"{name}={param!r} is not among the choices {list(self.choices)!r}.")
-
-    def _decode(self, value: float) -> Any:
-        return self.choices[int(value)]
-
 
 Variable = Float | Int | Categorical
+
+
+def size(variable: Variable) -> float:
+    """Return how many values a variable has, which may be infinite."""
+    if isinstance(variable, Categorical):
+        return len(variable.choices)
+    if isinstance(variable, Int):
+        return (variable.high - variable.low) // variable.step + 1
+    if variable.step is None:
+        return 1 if variable.low == variable.high else math.inf
+    return math.floor((variable.high - variable.low) / variable.step + GRID_TOLERANCE) + 1
+
+
+def to_param(variable: Variable, value: float) -> Any:
+    """Return the parameter that a value stands for."""
+    if isinstance(variable, Float):
+        return value
+    if isinstance(variable, Categorical):
+        return variable.choices[int(value)]
+    # Integer arithmetic keeps the result on the grid where floats skip integers.
+    steps = (round(value) - variable.low) // variable.step
+    return variable.low + variable.step * min(max(steps, 0), size(variable) - 1)
+
+
+def to_value(variable: Variable, name: str, param: Any) -> float:
+    """Check a parameter that the user gave, and return its value."""
+    if isinstance(variable, Categorical):
+        return _index(variable, name, param)
+    value = checks.number(name, param)
+    if not float(variable.low) <= value <= float(variable.high):
+        raise ValueError(f"{name}={param!r} is outside the bounds of {variable}.")
+    if variable.step is not None:
+        steps = (value - variable.low) / variable.step
+        # The second term lets single-precision tables through.
+        if abs(steps - round(steps)) > GRID_TOLERANCE + min(
+            1e-7 * abs(value) / variable.step, 0.01
+        ):
+            raise ValueError(f"{name}={param!r} is not on the grid of {variable}.")
+    return value
+
+
+def _index(variable: Categorical, name: str, param: Any) -> float:
+    plain = param.item() if isinstance(param, np.generic) else param
+    # From strict to loose: True is told from 1, and 3.0 from a table still finds 3.
+    tests: list[Callable[[Any], bool]] = [
+        lambda choice: choice is param,
+        lambda choice: type(choice) is type(plain) and equal(choice, plain),
+        lambda choice: equal(choice, plain),
+        lambda choice: _missing(choice) and _missing(plain),
+    ]
+    for matches in tests:
+        for index, choice in enumerate(variable.choices):
+            if matches(choice):
+                return float(index)
+    raise ValueError(f"{name}={param!r} is not among the choices {list(variable.choices)!r}.")
 
 
 def equal(a: Any, b: Any) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hs_ask_tell import _checks as checks
+from hs_ask_tell._core.engine import Batches
 from hs_ask_tell._core.improvisation import Dice, Numbers, Step, improvise, roll, stream
 from hs_ask_tell._core.optimizer import Optimizer
 from hs_ask_tell._points.space import Array, Space, SpaceLike
@@ -98,6 +99,7 @@ class HarmonySearch(Optimizer):
     def _note(self, row: int) -> Any:
         """Return what `_learn` should know of the improvisation in this row of the dice."""
 
+    @checks.quiet
     def _roll(self, rng: np.random.Generator, t: Array) -> Dice:
         members = rng.random((len(t), len(self.space)))
         members *= self.hm.size
@@ -107,14 +109,16 @@ class HarmonySearch(Optimizer):
         """Have the dice of this ask at hand, and return their row. A block's dice never vary."""
         clock = self._clock
         block, row = divmod(number, self._block_rows)
-        if self._rolled != (block, clock.budget, clock.filling):
-            t = np.arange(self._block_rows, dtype=float)[:, None] + (number - row - clock.filling)
+        if self._rolled != (key := (block, clock.budget, clock.filling, clock.abandoned)):
+            first = number - row - clock.filling - clock.abandoned
+            t = np.arange(self._block_rows, dtype=float)[:, None] + first
             self._times = np.clip(t, 0, clock.horizon)
             self._dice = self._roll(stream(self._seed, 1, block), self._times)
-            self._rolled = block, clock.budget, clock.filling
+            self._rolled = key
             self._ahead_rows = range(0)
         return row
 
+    @checks.quiet
     def _improvise(self, dice: Dice, rows: slice, t: Array) -> Array:
         return improvise(self.space, self.hm.points, dice, rows, t[rows], self.adjust, self._recall)
 
@@ -130,13 +134,14 @@ class HarmonySearch(Optimizer):
         values = self._ahead[row - self._ahead_rows.start].copy()
         if fixed is not None:
             values = pin(values, fixed)
-        if self._tried is not None and values in self._tried:
+        if self._asks.tried is not None and values in self._asks.tried:
             t = np.full((RETRIES, 1), self._times[row])
             dice = self._roll(stream(self._seed, 2, number), t)
             rows = pin(self._improvise(dice, slice(None), t), fixed)
-            return next((each for each in rows if each not in self._tried), values), None
+            return next((each for each in rows if each not in self._asks.tried), values), None
         return values, self._note(row)
 
+    @checks.quiet
     def _random_point(self, number: int, row: int) -> Array:
         return self.space.to_values(self._dice.drawn[row])
 
@@ -145,7 +150,7 @@ class HarmonySearch(Optimizer):
             self.hm.offer(rank, entry)
 
     def _present_bandwidth(self) -> Numbers:
-        t = min(max(self._clock.asked - self._clock.filling, 0), self._clock.horizon)
+        t = min(max(self._clock.used - self._clock.filling, 0), self._clock.horizon)
         return self.bandwidth(np.array([[t]], dtype=float)) if self.hm.full else math.nan
 
     def __getstate__(self) -> dict[str, Any]:
@@ -153,13 +158,15 @@ class HarmonySearch(Optimizer):
 
     # Whole batches as arrays, for minimize(vectorized=True).
 
+    def _batches(self) -> Batches | None:
+        if not self._plain or self._ranking.several or self._asks.tried is not None:
+            return None
+        return Batches(self._can_batch, self._improvise_batch, self._take_batch)
+
     def _can_batch(self) -> bool:
-        """Tell whether the next asks need no attention one by one."""
-        plain = self._plain and type(self)._learn is HarmonySearch._learn
-        return plain and self.hm.full and self._tried is None and not self._queue
+        return self.hm.full and not self._asks.queue
 
     def _improvise_batch(self, count: int) -> Array:
-        """Return the values that the next `count` asks would give, without asking."""
         parts, number, end = [], self._clock.asked, self._clock.asked + count
         while number < end:
             row = self._locate(number)
@@ -168,21 +175,16 @@ class HarmonySearch(Optimizer):
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _take_batch(self, rows: Array, values: Array) -> None:
-        """Ask and tell these rows of `_improvise_batch`, in a search without constraints."""
         self._ranking.check(0.0, None)
-        history, first, before = self._history, self._clock.asked, self._history.count
+        history, first = self._history, self._clock.asked
         entries: list[Entry] = list(
             zip(range(first, first + len(rows)), rows, values.tolist(), repeat(()))
         )
         self._clock.asked += len(rows)
-        history.entries.extend(entries)
-        history.count += len(rows)
-        losses = values * self._ranking.sign
+        losses = values * self._ranking.signs[0]
+        history.extend(entries, losses)
         better = np.flatnonzero(losses < self.hm.ranks[-1][1]).tolist()
-        ranks = [(0.0, loss) for loss in losses[better].tolist()]
-        for i, rank in zip(better, ranks, strict=True):
-            if history.best_rank is None or rank < history.best_rank:
-                history.improve(entries[i], rank, before + i + 1)
+        ranks: list[Rank] = [(0.0, loss) for loss in losses[better].tolist()]
         self.hm.offer_many(ranks, [entries[i] for i in better], rows[better])
         if history.count >= history.next_trace:
             self._add_trace()

@@ -15,6 +15,7 @@ from hs_ask_tell._results.ranking import Rank
 from hs_ask_tell._results.records import Entry
 
 
+@checks.quiet
 def _widths(name: str, given: ArrayLike | None, space: Space, share: float) -> Array:
     """Return a bandwidth for each variable: the one given, or a share of its range."""
     if given is None:
@@ -38,6 +39,8 @@ class HS(HarmonySearch):
         bw: The bandwidth in the variables' units, one number or one for each. The paper gives
             none; the default is 1% of each range.
     """
+
+    _variant_name = "hs"
 
     def __init__(
         self,
@@ -91,6 +94,8 @@ class HSAPA(_Scheduled):
         lam: The bandwidth as a share of the memory's range; 0.4 to 0.5 is advised.
     """
 
+    _variant_name = "hsapa"
+
     def __init__(
         self,
         space: SpaceLike | Space,
@@ -117,6 +122,8 @@ class EHS(HarmonySearch):
         space: See `HarmonySearch` and `Optimizer`, also for the further options.
         hms: The paper gives none for its runs, so the default was chosen by measurement.
     """
+
+    _variant_name = "ehs"
 
     def __init__(
         self,
@@ -146,6 +153,7 @@ class TuningHS(HarmonySearch):
             default is half of each range; down to a quarter is advised.
     """
 
+    _variant_name = "tuning"
     _decays = True
 
     def __init__(
@@ -183,6 +191,8 @@ class SHS(_Scheduled):
         init: Fill the memory with ``"uniform"`` points, as for Worasucheep's tables, or from a
             ``"low-discrepancy"`` sequence, as the original does. Ours is a scrambled Halton.
     """
+
+    _variant_name = "shs"
 
     def __init__(
         self,
@@ -225,6 +235,8 @@ class IHS(_Scheduled):
         bw_max: The first bandwidth; by default a twentieth of each range.
     """
 
+    _variant_name = "ihs"
+
     def __init__(
         self,
         space: SpaceLike | Space,
@@ -258,6 +270,8 @@ class GHS(_Scheduled):
         par_min: PAR at the start.
         par_max: PAR at the end.
     """
+
+    _variant_name = "ghs"
 
     def __init__(
         self,
@@ -307,6 +321,7 @@ class SGHS(HarmonySearch):
             those that entered the memory.
     """
 
+    _variant_name = "sghs"
     needs_horizon = True
 
     def __init__(
@@ -342,6 +357,9 @@ class SGHS(HarmonySearch):
     def _rates(self, rng: np.random.Generator, t: Array) -> tuple[Numbers, Numbers]:
         hmcr = np.clip(rng.normal(self.hmcr, 0.01, t.shape), 0.9, 1)
         return hmcr, np.clip(rng.normal(self.par, 0.05, t.shape), 0, 1)
+
+    def _batches(self) -> None:
+        return None  # It learns from each result.
 
     def _note(self, row: int) -> Any:
         return [np.asarray(rate).item(row) for rate in (self._dice.hmcr, self._dice.par)]

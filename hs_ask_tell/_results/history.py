@@ -1,32 +1,47 @@
-"""What a run has seen: its results, its improvements, and how its memory narrowed."""
+"""What a run has seen: its results, its improvements, its front, and how its memory narrowed."""
 
+import math
+import sys
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hs_ask_tell import _checks as checks
 from hs_ask_tell._points.space import Array, Space
-from hs_ask_tell._points.variables import Categorical
-from hs_ask_tell._results.ranking import Rank
-from hs_ask_tell._results.records import Entry, Record
+from hs_ask_tell._results.front import Front
+from hs_ask_tell._results.ranking import Rank, Ranking
+from hs_ask_tell._results.records import Entry, from_row, to_row
+from hs_ask_tell._storage.codec import decode, encode
 
-if TYPE_CHECKING:
-    import pandas
+
+def affordable(space: Space) -> int:
+    """Return how many results of this space take little room, for a run that has no other use."""
+    return min(10_000, 2_000_000 // len(space))
 
 
 class History:
-    """The results in the order told. `limit` bounds `entries` alone; the rest stays small."""
+    """The results in the order told. `limit` bounds `entries` alone.
 
-    def __init__(self, limit: int | None) -> None:
-        limit = None if limit is None else checks.integer("max_history", limit, minimum=0)
+    Attributes:
+        count: The number of results, also those that `entries` no longer holds.
+        best: The result of the lowest rank; with several objectives, by the first of them.
+        improvements: With one objective, the count and the value at each new feasible best.
+        trace: The count, the memory's largest range and the largest bandwidth, now and then.
+    """
+
+    def __init__(self, limit: int | None, space: Space, ranking: Ranking) -> None:
+        if limit is not None:
+            limit = min(checks.integer("max_history", limit, minimum=0), sys.maxsize)
+        self._space, self._ranking = space, ranking
         self.entries: deque[Entry] = deque(maxlen=limit)
         self.count = 0
         self.best: Entry | None = None
         self.best_rank: Rank | None = None
-        #: The count and the value at each new feasible best.
+        # On a plateau every result ties for the best, which must not undo the limit.
+        self._most_ties = math.inf if limit is None else max(limit, affordable(space))
+        self.front = Front(self._most_ties)
         self.improvements: list[tuple[int, float]] = []
-        #: The count, the memory's largest range and the largest bandwidth, now and then.
         self.trace: list[tuple[int, float, float]] = []
         self.next_trace = 1
 
@@ -34,14 +49,24 @@ class History:
         """Note a result."""
         self.entries.append(entry)
         self.count += 1
-        if rank is not None and (self.best_rank is None or rank < self.best_rank):
-            self.improve(entry, rank, self.count)
+        if rank is not None and (self.best_rank is None or rank <= self.best_rank or len(rank) > 2):
+            self._consider(entry, rank, self.count)
 
-    def improve(self, entry: Entry, rank: Rank, count: int) -> None:
-        """Note that result number `count` is the new best."""
-        self.best, self.best_rank = entry, rank
+    def extend(self, entries: list[Entry], losses: Array) -> None:
+        """Do what `append` would for results of one objective and no constraints."""
+        bar = math.inf if self.best_rank is None else self.best_rank[1]
+        for i in np.flatnonzero(losses <= bar).tolist():
+            self._consider(entries[i], (0.0, losses.item(i)), self.count + i + 1)
+        self.entries.extend(entries)
+        self.count += len(entries)
+
+    def _consider(self, entry: Entry, rank: Rank, count: int) -> None:
         if rank[0] == 0:
-            self.improvements.append((count, entry[2]))
+            self.front.add(entry, rank)
+        if self.best_rank is None or rank < self.best_rank:
+            self.best, self.best_rank = entry, rank
+            if rank[0] == 0 and len(rank) == 2:
+                self.improvements.append((count, entry[2]))
 
     def add_trace(self, count: int, spread: float, bandwidth: float) -> None:
         """Note the state of the search. The gaps grow, so a million results leave 500 notes."""
@@ -50,26 +75,57 @@ class History:
 
     def curve(self) -> Array:
         """Return the best feasible value after each result."""
+        self._ranking.require_one("A convergence curve")
         counts, values = np.array([(1, np.nan), *self.improvements]).T
         return np.repeat(values, np.diff(counts, append=self.count + 1).astype(int))
 
+    def save(self) -> dict[str, Any]:
+        """Return this part of a checkpoint."""
+        whole = len(self.entries) == self.count
+        return {
+            "told": self.count,
+            "best": self.best and to_row(self.best),
+            "history": list(map(to_row, self.entries)),
+            "front": None if whole else list(map(to_row, self.front.entries())),
+            "improvements": encode(list(map(list, self.improvements))),
+            "trace": encode(list(map(list, self.trace))),
+        }
 
-def to_dataframe(records: list[Record], space: Space, constraint_count: int) -> "pandas.DataFrame":
-    """Return records as a table."""
-    pd = checks.require("pandas", "to_dataframe", "all")
-    outcome: dict[str, Any] = {
-        "value": np.array([record.value for record in records]),
-        "feasible": np.array([record.feasible for record in records], dtype=bool),
-        "failed": np.array([record.failed for record in records], dtype=bool),
-    }
-    for i in range(constraint_count):
-        outcome[f"constraint_{i}"] = [np.nan if r.failed else r.constraints[i] for r in records]
-    columns = {"id": pd.array([record.id for record in records], dtype="Int64")}
-    params = [record.params for record in records]
-    for name, variable in zip(space.names, space.variables, strict=True):
-        label = name
-        while label in columns or label in outcome:
-            label = f"params_{label}"
-        dtype = object if isinstance(variable, Categorical) else None
-        columns[label] = pd.Series([row[name] for row in params], dtype=dtype)
-    return pd.DataFrame(columns | outcome)
+    def restore(self, document: dict[str, Any]) -> None:
+        """Take back what `save` returned. Raise if its parts contradict each other."""
+
+        def read(rows: list[Any]) -> list[tuple[Entry, Rank | None]]:
+            return [from_row(row, self._space, self._ranking) for row in rows]
+
+        self.count = checks.integer("told", document["told"], minimum=0)
+        results = read(document["history"])
+        if len(results) != min(self.count, self.entries.maxlen or self.count) and results:
+            raise ValueError(f"it has {len(results)} of its {self.count} results")
+        whole = len(results) == self.count
+        self.entries.clear()
+        self.entries.extend(entry for entry, _ in results)
+        self.best = self.best_rank = None
+        if document["best"] is not None:
+            [(self.best, self.best_rank)] = read([document["best"]])
+        self.front = Front(self._most_ties)
+        leaders = results if whole else read(document["front"])
+        for entry, rank in leaders:
+            if rank is not None and rank[0] == 0:
+                self.front.add(entry, rank)
+        self.improvements = [(int(n), float(v)) for n, v in decode(document["improvements"])]
+        self.trace = []
+        for count, spread, bandwidth in decode(document["trace"]):
+            self.add_trace(int(count), float(spread), float(bandwidth))
+        self._verify(results if whole else leaders + results, whole=whole)
+
+    def _verify(self, results: list[tuple[Entry, Rank | None]], *, whole: bool) -> None:
+        ranked = [(rank, entry) for entry, rank in results if rank is not None]
+        rank, entry = min(ranked, key=lambda pair: pair[0], default=(None, None))
+        feasible = self.best_rank is not None and self.best_rank[0] == 0
+        if whole or feasible:
+            sound = (entry and to_row(entry)) == (self.best and to_row(self.best))
+        else:
+            sound = rank is None or (self.best_rank is not None and self.best_rank <= rank)
+        last = [self.best[2]] if self.best and feasible and not self._ranking.several else []
+        if not sound or last != [value for _, value in self.improvements[-1:]]:
+            raise ValueError("its best result contradicts its history")

@@ -1,28 +1,31 @@
 """The harmonies and results that users are handed."""
 
+import math
 from typing import Any
 
+from hs_ask_tell import _checks as checks
 from hs_ask_tell._points.space import Array, Space
-from hs_ask_tell._results.ranking import violation
+from hs_ask_tell._results.ranking import Rank, Ranking, Value, violation
+from hs_ask_tell._storage.codec import decode, encode
 
 #: A result as it is stored: id (None if it was added), values, objective value, constraints.
-Entry = tuple[int | None, Array, float, tuple[float, ...]]
+Entry = tuple[int | None, Array, Value, tuple[float, ...]]
 
 
 class _Point:
-    __slots__ = ("_space", "_values")
+    __slots__ = ("_point", "_space")
     _space: Space
-    _values: Array
+    _point: Array
 
     @property
     def params(self) -> dict[str, Any]:
         """A new dict of Python floats, ints and the choice objects, by variable name."""
-        return self._space.decode(self._values)
+        return self._space.decode(self._point)
 
     @property
     def x(self) -> Array | Any:
         """A new array of the variables in order, or None if one of them is categorical."""
-        return self._values.copy() if self._space.numeric else None
+        return self._point.copy() if self._space.numeric else None
 
 
 class Harmony(_Point):
@@ -36,14 +39,14 @@ class Harmony(_Point):
 
     def __init__(self, id: int, values: Array, space: Space) -> None:
         self.id = id
-        self._values = values
+        self._point = values
         self._space = space
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Harmony)
             and self.id == other.id
-            and self._values.tobytes() == other._values.tobytes()
+            and values_of(self).tobytes() == values_of(other).tobytes()
         )
 
     def __hash__(self) -> int:
@@ -58,20 +61,38 @@ class Record(_Point):
 
     Attributes:
         id: The harmony's id, or None for a result that came through ``add``.
-        value: The objective value as it was told; NaN for a failure.
         constraints: The constraint values as they were told.
     """
 
-    __slots__ = ("constraints", "id", "value")
+    __slots__ = ("_value", "constraints", "id")
 
     def __init__(self, entry: Entry, space: Space) -> None:
-        self.id, self._values, self.value, self.constraints = entry
+        self.id, self._point, self._value, self.constraints = entry
         self._space = space
+
+    @property
+    def value(self) -> float:
+        """The objective value as it was told; NaN for a failure."""
+        if type(self._value) is tuple:
+            raise ValueError(
+                f"This result has {len(self._value)} objectives, so no single value: read its "
+                "`values`. `front` has the results that no other one dominates."
+            )
+        return self._value
+
+    @value.setter
+    def value(self, value: float) -> None:
+        self._value = value
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """One value for each objective; all NaN for a failure."""
+        return self._value if type(self._value) is tuple else (self._value,)
 
     @property
     def failed(self) -> bool:
         """Whether the evaluation gave no result."""
-        return self.value != self.value
+        return math.isnan(self.values[0])
 
     @property
     def feasible(self) -> bool:
@@ -79,7 +100,7 @@ class Record(_Point):
         return not self.failed and violation(self.constraints) == 0
 
     def _key(self) -> tuple[object, ...]:
-        return self.id, self._values.tobytes(), self.failed or self.value, self.constraints
+        return self.id, self._point.tobytes(), self.failed or self._value, self.constraints
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Record) and self._key() == other._key()
@@ -88,5 +109,25 @@ class Record(_Point):
         return hash(self._key())
 
     def __repr__(self) -> str:
-        fields = f"id={self.id}, params={self.params}, value={self.value}, feasible={self.feasible}"
-        return f"Record({fields})"
+        value = f"value{'s' * (len(self.values) > 1)}={self._value}"
+        return f"Record(id={self.id}, params={self.params}, {value}, feasible={self.feasible})"
+
+
+def values_of(point: Harmony | Record) -> Array:
+    """Return a point as the search sees it, which is not for users. Do not write to it."""
+    return point._point  # noqa: SLF001
+
+
+def to_row(entry: Entry) -> list[Any]:
+    """Return a result as JSON types."""
+    number, values, value, constraints = entry
+    told = encode(list(value) if type(value) is tuple else value)
+    return [number, values.tolist(), told, [encode(g) for g in constraints]]
+
+
+def from_row(row: list[Any], space: Space, ranking: Ranking) -> tuple[Entry, Rank | None]:
+    """Check what `to_row` returned, and return the result with its rank."""
+    number, values, value, constraints = row
+    value, constraints = ranking.check(decode(value), decode(constraints))
+    number = None if number is None else checks.integer("id", number, minimum=0)
+    return (number, space.check(values), value, constraints), ranking.rank(value, constraints)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hs_ask_tell._points.space import Array, Space
-from hs_ask_tell._results.records import Harmony
+from hs_ask_tell._results.records import Harmony, values_of
 
 
 class Caught(NamedTuple):
@@ -45,7 +45,7 @@ class Evaluation:
     def argument(self, harmonies: list[Harmony]) -> Any:
         """Return what the user's functions take for these harmonies."""
         if self.vectorized:
-            return np.array([harmony._values for harmony in harmonies])
+            return np.array([values_of(harmony) for harmony in harmonies])
         return harmonies[0].params if self.named else harmonies[0].x
 
     def __call__(self, argument: Any) -> Any:

@@ -10,12 +10,13 @@ from typing import Any, Literal
 import numpy as np
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._core.optimizer import Optimizer, engine_of
 from hs_ask_tell._points.space import Array, Space, SpaceLike
 from hs_ask_tell._published.harmony_search import HarmonySearch
+from hs_ask_tell._results.history import affordable
 from hs_ask_tell._results.records import Record
-from hs_ask_tell._running.checkpoint import load
 from hs_ask_tell._running.evaluation import Evaluation
+from hs_ask_tell._running.load import load
 from hs_ask_tell._running.registry import VariantLike, resolve
 from hs_ask_tell._running.run import Run
 from hs_ask_tell._running.watch import Watch
@@ -138,14 +139,14 @@ def minimize(
             optimizer.budget = budget
     else:
         if checkpoint is None:
-            options.setdefault("max_history", min(10_000, 2_000_000 // len(parsed)))
+            options.setdefault("max_history", affordable(parsed))
         optimizer = cls(parsed.given(), budget=budget, seed=seed, **options)
         for point in _points(x0, parsed):
             optimizer.enqueue(point)
     watch = Watch(optimizer, target, timeout, callback, checkpoint, progress)
     if batch_size is None:
         most = BATCH_SIZE if isinstance(optimizer, HarmonySearch) else AUTO_BATCH_SIZE
-        batch_size = int(min(most, optimizer._clock.length / 20 + 1)) if vectorized else 1
+        batch_size = int(min(most, engine_of(optimizer).clock.length / 20 + 1)) if vectorized else 1
     run = Run(optimizer, evaluation, watch, checks.integer("batch_size", batch_size, minimum=1))
     reason = run.finish(executor, _workers(executor, workers))
     return _result(optimizer, reason, run.last_error)
@@ -181,8 +182,8 @@ def _workers(executor: Any, workers: int | None) -> int:
 
 
 def _result(optimizer: Optimizer, reason: str, last_error: str | None) -> Result:
-    count, message = optimizer._history.count, MESSAGES[reason]
-    if optimizer._history.best is None:
+    count, message = engine_of(optimizer).history.count, MESSAGES[reason]
+    if engine_of(optimizer).history.best is None:
         message += " No evaluation gave a value."
         if last_error is not None:
             message += f" The last error was {last_error}."

@@ -4,21 +4,13 @@ import inspect
 
 from hs_ask_tell import _checks as checks
 from hs_ask_tell._auto.search import AutoHSAPA
-from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._core.optimizer import Optimizer, saved_name
 from hs_ask_tell._published.variants import EHS, GHS, HS, HSAPA, IHS, SGHS, SHS, TuningHS
 
 VariantLike = str | type[Optimizer]
 
 VARIANTS: dict[str, type[Optimizer]] = {
-    "auto": AutoHSAPA,
-    "hs": HS,
-    "ihs": IHS,
-    "ghs": GHS,
-    "sghs": SGHS,
-    "shs": SHS,
-    "ehs": EHS,
-    "tuning": TuningHS,
-    "hsapa": HSAPA,
+    saved_name(cls): cls for cls in (AutoHSAPA, HS, IHS, GHS, SGHS, SHS, EHS, TuningHS, HSAPA)
 }
 
 

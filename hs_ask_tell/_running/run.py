@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hs_ask_tell._core.optimizer import Optimizer
-from hs_ask_tell._published.harmony_search import HarmonySearch
-from hs_ask_tell._results.records import Harmony, Record
+from hs_ask_tell._core.engine import Batches
+from hs_ask_tell._core.optimizer import Optimizer, engine_of
+from hs_ask_tell._results.records import Harmony, Record, values_of
 from hs_ask_tell._running.evaluation import Caught, Evaluation, column
 from hs_ask_tell._running.interrupts import Interrupts
 from hs_ask_tell._running.watch import Watch
@@ -23,6 +23,7 @@ class Run:
         self, optimizer: Optimizer, evaluation: Evaluation, watch: Watch, size: int
     ) -> None:
         self._optimizer, self._evaluation, self._watch = optimizer, evaluation, watch
+        self._engine = engine_of(optimizer)
         self._size = size
         self._unfinished = deque(optimizer.pending)
         self._interrupts = Interrupts()
@@ -42,7 +43,7 @@ class Run:
             finally:
                 self._watch.end()
         reason = self._watch.reason
-        if reason in (None, "timeout") and not self._optimizer._pending:
+        if reason in (None, "timeout") and not self._engine.asks.pending:
             reason = self._optimizer.stop_reason or reason
         return reason or "callback"
 
@@ -65,29 +66,29 @@ class Run:
             optimizer.tell(harmony, value, constraints)
         if self._watch.callback is not None:
             for harmony, result in zip(job, results, strict=True):
-                entry = harmony.id, harmony._values, *optimizer._ranking.check(*result)
+                entry = harmony.id, values_of(harmony), *self._engine.ranking.check(*result)
                 self._watch.report(Record(entry, optimizer.space))
 
     def _run_here(self) -> None:
-        optimizer, evaluation, watch = self._optimizer, self._evaluation, self._watch
+        evaluation, watch = self._evaluation, self._watch
         whole = evaluation.vectorized and evaluation.constraints is None and watch.callback is None
         while True:
-            if whole and isinstance(optimizer, HarmonySearch) and not self._unfinished:
-                self._run_batches(optimizer)
+            if whole and self._engine.batches is not None and not self._unfinished:
+                self._run_batches(self._engine.batches)
             if not (job := self._next_job()):
                 return
             self._tell(job, self._interrupts.allow(evaluation, evaluation.argument(job)))
             watch.update()
 
-    def _run_batches(self, optimizer: HarmonySearch) -> None:
+    def _run_batches(self, batches: Batches) -> None:
         """Do what `_run_here` would, bit for bit, without an object for each point."""
-        clock = optimizer._clock
-        while optimizer._can_batch() and not (self._watch.stopped() or optimizer.should_stop()):
-            rows = optimizer._improvise_batch(int(min(self._size, clock.length - clock.asked)))
+        optimizer, clock = self._optimizer, self._engine.clock
+        while batches.ready() and not (self._watch.stopped() or optimizer.should_stop()):
+            rows = batches.improvise(int(min(self._size, clock.length - clock.used)))
             returned = self._interrupts.allow(self._evaluation, rows.copy())
             if isinstance(returned, Caught):
                 self.last_error, returned = returned.error, np.full(len(rows), np.nan)
-            optimizer._take_batch(rows, column(returned, len(rows)))
+            batches.take(rows, column(returned, len(rows)))
             self._watch.update()
 
     def _run_through(self, executor: Executor, workers: int) -> None:

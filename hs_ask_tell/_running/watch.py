@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hs_ask_tell import _checks as checks
-from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._core.optimizer import Optimizer, engine_of
 from hs_ask_tell._results.records import Record
 
 #: Every result is saved until saving has taken this many seconds and this share of the run.
@@ -32,18 +32,19 @@ class Watch:
         checkpoint: str | os.PathLike[str] | None,
         progress: bool,
     ) -> None:
-        finite = optimizer._tried is not None and optimizer.space.count() < math.inf
-        if math.isinf(optimizer._clock.length) and not finite:  # noqa: SIM102
+        self._engine = engine = engine_of(optimizer)
+        finite = engine.asks.tried is not None and optimizer.space.count() < math.inf
+        if math.isinf(engine.clock.length) and not finite:  # noqa: SIM102
             if target is None and timeout is None and callback is None:
                 raise ValueError(
                     "The run would never end: pass budget=, epsilon=, timeout= or target=."
                 )
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, got {callback!r}.")
-        self._optimizer, self._history = optimizer, optimizer._history
+        self._optimizer, self._history = optimizer, engine.history
         self._target = None
         if target is not None:
-            self._target = 0.0, optimizer._ranking.sign * checks.finite("target", target)
+            self._target = 0.0, engine.ranking.signs[0] * checks.finite("target", target)
         self._start = time.monotonic()
         self._deadline = None
         if timeout is not None:
@@ -59,7 +60,7 @@ class Watch:
         """Start. A path that cannot be written fails now, before any evaluation is spent."""
         self.save()
         if self._tqdm is not None:
-            length = self._optimizer._clock.length
+            length = self._engine.clock.length
             total = None if math.isinf(length) else int(length)
             self._bar = self._tqdm(total=total, initial=self._history.count, unit="eval")
 

@@ -1,14 +1,10 @@
-"""Python objects and spaces as strict JSON. docs/checkpoints.md describes the tags."""
+"""Python objects as strict JSON. docs/checkpoints.md describes the tags."""
 
 import math
 import re
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-
-from hs_ask_tell._points.space import Space, SpaceLike
-from hs_ask_tell._points.variables import Categorical, Float, Int
 
 
 class OpaqueError(ValueError):
@@ -66,25 +62,3 @@ def decode(data: Any) -> Any:
         case dict():
             return {key: decode(item) for key, item in data.items()}
     return data
-
-
-def encode_space(space: Space) -> dict[str, Any]:
-    """Return a space as JSON types."""
-    variables = []
-    for name, variable in zip(space.names, space.variables, strict=True):
-        if isinstance(variable, Categorical):
-            fields = {"type": "categorical", "choices": encode(list(variable.choices))}
-        else:
-            fields = {"type": "int" if isinstance(variable, Int) else "float", **asdict(variable)}
-        variables.append({"name": name, **fields})
-    return {"named": space.named, "variables": variables}
-
-
-def decode_space(data: dict[str, Any]) -> SpaceLike:
-    """Return the space that `encode_space` was given."""
-    kinds = {"float": Float, "int": Int, "categorical": Categorical}
-    variables = {}
-    for fields in decode(data["variables"]):
-        name, kind = fields.pop("name"), fields.pop("type")
-        variables[name] = kinds[kind](**fields)
-    return variables if data["named"] else list(variables.values())

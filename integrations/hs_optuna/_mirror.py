@@ -69,7 +69,7 @@ class Mirror:
 
     def length(self) -> float:
         """Return the number of trials after which a stopping rule is met."""
-        return self._current().optimizer._clock.length if self._ranges else np.inf
+        return self._current().engine.clock.length if self._ranges else np.inf
 
     def sample(
         self, number: int, fixed: Mapping[str, Any], name: str, distribution: BaseDistribution

@@ -8,7 +8,7 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from hs_ask_tell._core.optimizer import Optimizer
+from hs_ask_tell._core.optimizer import Optimizer, engine_of
 from hs_ask_tell._points.conditions import infer_conditions
 from hs_ask_tell._points.space import Array, Mask, Space
 from hs_optuna._ranges import outside, to_value, to_variable
@@ -41,11 +41,12 @@ class Replica:
         # A trial that failed or was pruned may have ended before its last suggestion.
         points = np.reshape([self._values(trial.params) for trial in complete], (-1, len(space)))
         absent = np.isnan(points).any(axis=0)
-        space.partial = bool(absent.any())
-        space.conditions = infer_conditions(space, points)
+        conditions = infer_conditions(space, points)
+        self._space = space = Space(space.given(), partial=absent.any(), conditions=conditions)
         self._unexplained = absent
         self._unexplained[[condition.child for condition in space.conditions]] = False
         self.optimizer = build(space)
+        self.engine = engine_of(self.optimizer)
         self._seen = np.zeros(len(space), dtype=bool)
         self._failed: set[bytes] = set()
         for trial in finished:
@@ -71,10 +72,12 @@ class Replica:
         """Tell the optimizer of a finished trial. One that failed or was pruned is a failure."""
         values = self._values(trial.params)
         if np.isnan(values).all() or self._left_behind(trial):
-            self.optimizer._withdraw(trial.number)
+            self.engine.asks.release(trial.number)
             return
-        self.optimizer._observe(trial.number, values)
+        self.engine.asks.hold(trial.number, values)
         self._close(trial.state, values)
+        if trial.state != TrialState.FAIL and trial.intermediate_values:
+            self.engine.report(trial.number, trial.intermediate_values)
         if trial.state != TrialState.COMPLETE or trial.value is None:
             self.optimizer.fail(trial.number)
             return
@@ -85,7 +88,7 @@ class Replica:
 
     def _close(self, state: TrialState, values: Array) -> None:
         """Keep a trial from coming again with other values of the parameters it never asked for."""
-        absent, tried = np.isnan(values), self.optimizer._tried
+        absent, tried = np.isnan(values), self.engine.asks.tried
         self._seen |= ~absent
         if tried is None or not absent.any() or self._explained(values, absent):
             return
@@ -102,11 +105,11 @@ class Replica:
     def reserve(self, number: int, params: Mapping[str, Any]) -> None:
         """Tell the optimizer of a running trial."""
         if not np.isnan(values := self._values(params)).all():
-            self.optimizer._observe(number, values)
+            self.engine.asks.hold(number, values)
 
     def propose(self, number: int, fixed: Mapping[str, Any]) -> dict[str, Any]:
         """Return all parameters for a trial that already has these."""
-        values = self.optimizer._ask_as(number, self._values(fixed) if fixed else None)
+        values = self.engine.ask_as(number, self._values(fixed) if fixed else None)
         return self._space.decode(values) | dict(fixed)
 
     def _values(self, params: Mapping[str, Any]) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 from sklearn.base import clone
 
 from hs_ask_tell import Categorical, Harmony, Optimizer
+from hs_ask_tell._core.optimizer import engine_of
 from hs_ask_tell._points.space import Condition, Space
-from hs_ask_tell._points.variables import Variable
+from hs_ask_tell._points.variables import Variable, to_param
 from hs_sklearn._dimensions import Dimension, identity, to_dimension
 
 BRANCH = "branch"
@@ -42,8 +43,7 @@ class Candidates:
             for name, dimension in branch.items():
                 conditions += [Condition(len(variables), 0, others)] if others else []
                 variables[f"{i}:{name}"] = dimension.variable
-        self._space = Space(variables, partial=bool(conditions))
-        self._space.conditions = conditions
+        self._space = Space(variables, conditions=conditions)
         self.optimizer = build(self._space)
         if conditions:  # Each dict gets a candidate before any gets a second.
             points = self._space.sample(np.random.default_rng(rng.randint(2**31 - 1)), len(dicts))
@@ -58,7 +58,7 @@ class Candidates:
         """Raise now if the estimator lacks a parameter, whichever dict names it."""
         for branch in self._branches:
             first = {
-                n: d.convert(d.variable._decode(_first(d.variable))) for n, d in branch.items()
+                n: d.convert(to_param(d.variable, _first(d.variable))) for n, d in branch.items()
             }
             clone(estimator).set_params(**clone(first, safe=False))
 
@@ -77,7 +77,7 @@ class Candidates:
             candidate = {n: d.convert(params[f"{i}:{n}"]) for n, d in self._branches[i].items()}
             # Dicts may overlap, and then different harmonies are one candidate.
             if (key := identity(candidate)) in self._seen:
-                self.optimizer._withdraw(harmony.id)
+                engine_of(self.optimizer).asks.pending.pop(harmony.id)
                 self._duplicates += 1
                 if self.optimizer.budget is not None:
                     self.optimizer.budget += 1

@@ -12,6 +12,7 @@ from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state
 
 from hs_ask_tell import _checks as checks
+from hs_ask_tell._core.optimizer import engine_of
 from hs_ask_tell._running.registry import VariantLike, resolve
 from hs_sklearn._candidates import Candidates
 from hs_sklearn._ledger import Ledger
@@ -150,10 +151,10 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
     def _batch_sizes(self, candidates: Candidates) -> Iterator[int]:
         """Yield the planned sizes. The first batch is of random points, which need no results."""
         optimizer = candidates.optimizer
-        total, done = int(min(optimizer._clock.length, optimizer.space.count())), 0
+        total, done = int(min(engine_of(optimizer).clock.length, optimizer.space.count())), 0
         while done < total:
             if self.batch_size is None:
-                size = max(4, done // 10) if done else optimizer._clock.filling
+                size = max(4, done // 10) if done else engine_of(optimizer).clock.filling
             else:
                 size = checks.integer("batch_size", self.batch_size, minimum=1)
             yield min(size, total - done)

@@ -107,3 +107,46 @@ def test_a_budget_that_only_fills_the_memory_warns():
     with warnings.catch_warnings(action="error"):
         run(HSAPA(BOX, budget=51))
         run(AutoHSAPA(BOX, budget=5))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: (o := HS(BOX)).tell(o.ask(), 10**400),
+        lambda: HS(BOX).add([0, 0, 0], 1, [-(10**400)]),
+        lambda: HS(BOX).enqueue([10**400, 0, 0]),
+        lambda: Float(0, 1e300, step=1e-10),
+        lambda: Int(-(10**308), 10**308),
+        lambda: HS(BOX, epsilon=1e-9, decay_index=1e308),
+    ],
+)
+def test_numbers_beyond_a_float_are_value_errors(call):
+    with pytest.raises(ValueError, match=r"too large|too many|overflows"):
+        call()
+
+
+@pytest.mark.parametrize("value", [np.ma.masked, np.ma.array(3, mask=True), np.ma.masked_all(1)])
+def test_a_masked_value_is_a_failure(value):
+    optimizer = HS(BOX)
+    optimizer.tell(optimizer.ask(), value)
+    assert optimizer.history[0].failed
+    with pytest.raises(ValueError, match="must not hold NaN"):
+        optimizer.tell(optimizer.ask(), 1, value)
+
+
+def test_transposed_bounds_warn():
+    with pytest.warns(UserWarning, match=r"Every variable is a constant.*zip\(lows, highs\)"):
+        minimize(bowl, [[-5, -5], [5, 5]], budget=20)
+
+
+@pytest.mark.parametrize("direction", ["minimize", ["minimize", "maximize"]])
+def test_our_underflow_is_no_error_whatever_numpy_is_told(variant, direction):
+    def fun(harmony):
+        assert np.geterr()["under"] == "raise"
+        x = harmony.x.tolist()
+        return [abs(x[0]) + x[1], x[2]][: 1 if direction == "minimize" else 2]
+
+    space = [Float(-1e-300, 1e-300), Float(1e-320, 1, log=True), Float(0, 1e-308)]
+    with np.errstate(all="raise"):
+        optimizer = variant(space, budget=450, direction=direction, seed=0)
+        assert len(run(optimizer, fun=fun)) == 450

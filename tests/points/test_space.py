@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hs_ask_tell import HS, HSAPA, Categorical, Float, Int
+from hs_ask_tell import HS, HSAPA, Categorical, Float, Int, load
 from tests.common import MIXED, VARIANTS, run
 
 
@@ -89,3 +89,18 @@ def test_bounds_may_be_an_array():
     harmony = HS(np.array([[0, 1], [5, 6]]), seed=0).ask()
     assert list(harmony.params) == ["x0", "x1"]
     assert 5 <= harmony.x[1] <= 6
+
+
+def test_ordered_choices_are_searched_as_integers_are(variant, tmp_path):
+    names = [f"R{i}" for i in range(60)]
+    spaces = [
+        {"r": each, "x": Float(0, 1)} for each in (Categorical(names, ordered=True), Int(0, 59))
+    ]
+    listed, counted = (variant(space, budget=99, seed=0) for space in spaces)
+    run(listed, 70, lambda h: abs(names.index(h.params["r"]) - 41) + h.params["x"])
+    run(counted, 70, lambda h: abs(h.params["r"] - 41) + h.params["x"])
+    listed.save(tmp_path / "run.json")
+    harmony = load(tmp_path / "run.json").ask()
+    assert (harmony.params["r"], harmony.x) == (names[counted.ask().params["r"]], None)
+    with pytest.raises(ValueError, match="different space"):
+        load(tmp_path / "run.json", space=spaces[0] | {"r": Categorical(names)})

@@ -1,11 +1,14 @@
 """The published rules, measured on improvisations from a memory that stays as it is."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from hs_ask_tell import EHS, GHS, HS, HSAPA, IHS, SGHS, SHS, HarmonySearch, TuningHS, minimize
-from tests.common import BOX, bowl
+from hs_ask_tell._core.optimizer import engine_of
+from tests.common import BOX, MIXED, ROOT, bowl, run
 
 WIDE = [(-1000, 1000)] * 20
 T = 4000
@@ -165,7 +168,7 @@ def test_sghs_learns_the_rates_that_enter_the_memory():
     for t in range(100):
         assert (optimizer.hmcr, optimizer.par) == (0.98, 0.9)
         harmony = optimizer.ask()
-        rates = optimizer._pending[harmony.id][1]
+        rates = engine_of(optimizer).asks.pending[harmony.id][1]
         entered += [rates] if rates[1] < 0.88 else []
         optimizer.tell(harmony, -1 - t if rates[1] < 0.88 else 1)
     assert [optimizer.hmcr, optimizer.par] == pytest.approx(np.mean(entered, axis=0))
@@ -186,3 +189,12 @@ def test_a_subclass_is_a_variant():
     x = improvisations(Halving, [0, 10], hmcr=1, par=1)
     assert_uniform(x.ravel(), -5, 15)
     assert minimize(bowl, BOX, variant=Halving, budget=2000, seed=0).fun < 0.01
+
+
+@pytest.mark.parametrize("cls", [HS, IHS, GHS, SHS, EHS, TuningHS, HSAPA])
+def test_a_seed_gives_the_points_that_it_gave_in_the_first_release(cls):
+    saved = json.loads((ROOT / "tests" / "data" / "v1" / "last_points.json").read_text())
+    last = run(cls(MIXED, budget=400, seed=0))[-2:]
+    for harmony, point in zip(last, saved[cls.__name__], strict=True):
+        *numbers, alloy = harmony.params.values()
+        assert (numbers, alloy) == (pytest.approx(point[:-1], rel=1e-9), point[-1])

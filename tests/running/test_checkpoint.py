@@ -128,7 +128,7 @@ def edited(**fields):
         (lambda text: "", "truncated"),
         (lambda text: "[1, 2]", "not a checkpoint"),
         (edited(format="other"), "not a checkpoint"),
-        (edited(version=2), "newer release"),
+        (edited(version=3), "newer release"),
         (edited(version="1"), "damaged"),
         (edited(variant="os.system"), "damaged"),
         (edited(history=[[0, [1.0], 1.0, []]]), "does not have 3 values"),
@@ -142,6 +142,18 @@ def test_a_bad_file_gets_a_clear_error_and_is_left_alone(spoil, message, path):
     with pytest.raises(ValueError, match=message):
         load(path)
     assert path.read_text() == text
+
+
+@pytest.mark.parametrize("limit", [None, 5])
+@pytest.mark.parametrize("change", [-1, 1, None])
+def test_a_best_that_the_history_contradicts_is_damage(limit, change, path):
+    optimizer = HS(BOX, max_history=limit, seed=0)
+    run(optimizer, 30)
+    optimizer.save(path)
+    number, point, value, _ = json.loads(path.read_text())["best"]
+    path.write_text(edited(best=change and [number, point, value + change, []])(path.read_text()))
+    with pytest.raises(ValueError, match=r"damaged.*best result contradicts"):
+        load(path)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -1,0 +1,51 @@
+"""All that `minimize`, `load`, the plots and the adapters use of an optimizer beyond its API."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from hs_ask_tell._core.asks import Asks
+from hs_ask_tell._core.clock import Clock
+from hs_ask_tell._points.space import Array
+from hs_ask_tell._results.history import History
+from hs_ask_tell._results.ranking import Ranking
+
+
+class Batches(NamedTuple):
+    """Asks and tells as whole arrays, bit for bit as one by one, for cheap objectives.
+
+    Attributes:
+        ready: Tells whether the next asks need no attention one by one.
+        improvise: Returns the values that this many further asks would give, without asking.
+        take: Asks the first of those rows and tells their values, which have no constraints.
+    """
+
+    ready: Callable[[], bool]
+    improvise: Callable[[int], Array]
+    take: Callable[[Array, Array], None]
+
+
+class Engine(NamedTuple):
+    """The parts of one optimizer, as `engine_of` returns them. This is not public.
+
+    Attributes:
+        clock: The counts and the stopping rules, to read.
+        ranking: The directions, and the checks of a result.
+        history: The results, to read.
+        asks: A host that has the last word on an evaluation's values calls `hold` and `release`.
+        ask_as: For a host that numbers the evaluations. It takes the number and None or values,
+            of which those that are not NaN are kept, and returns the values that are now pending.
+        report: Takes the number of a pending ask and its intermediate values by step, just
+            before its `tell` or `fail`. A failure that has them is a *partial result*: the
+            evaluation was stopped early, and a variant may learn from how far it got.
+        restore: Takes a checkpoint's document, on an optimizer that was just made from it.
+        batches: None if the variant has no such shortcut.
+    """
+
+    clock: Clock
+    ranking: Ranking
+    history: History
+    asks: Asks
+    ask_as: Callable[[int, Array | None], Array]
+    report: Callable[[int, Mapping[int, float]], None]
+    restore: Callable[[dict[str, Any]], None]
+    batches: Batches | None
