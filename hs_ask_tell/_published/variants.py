@@ -305,6 +305,14 @@ class GHS(_Scheduled):
         return np.where(self._ordered, low + width * ((best[k] - low[k]) / width[k]), best)
 
 
+def _rate(rng: np.random.Generator, mean: float, deviation: float, low: float, t: Array) -> Array:
+    """Draw a normal rate for each row of `t`, and again while it is outside [low, 1]."""
+    rates = np.full(t.shape, np.inf)
+    while (outside := (rates < low) | (rates > 1)).any():
+        rates[outside] = rng.normal(max(mean, low), deviation, outside.sum())
+    return rates
+
+
 class SGHS(HarmonySearch):
     """Self-adaptive Global-best Harmony Search (Pan et al. 2010).
 
@@ -313,10 +321,10 @@ class SGHS(HarmonySearch):
 
     Args:
         space: See `HarmonySearch` and `Optimizer`, also for the further options.
-        hmcr: The first mean of HMCR, which is drawn with deviation 0.01 and kept in [0.9, 1].
-        par: The first mean of PAR, which is drawn with deviation 0.05 and kept in [0, 1].
+        hmcr: The first mean of HMCR, which is drawn with deviation 0.01 until it is in [0.9, 1].
+        par: The first mean of PAR, which is drawn with deviation 0.05 until it is in [0, 1].
         bw_min: The bandwidth in the second half of the run, one number or one for each variable.
-        bw_max: The first bandwidth; by default a twentieth of each range.
+        bw_max: The first bandwidth; by default a tenth of each range.
         learning_period: After this many improvisations, the means become the averages over
             those that entered the memory.
     """
@@ -338,7 +346,8 @@ class SGHS(HarmonySearch):
     ) -> None:
         self.learning_period = checks.integer("learning_period", learning_period, minimum=1)
         super().__init__(space, hms=hms, hmcr=hmcr, par=par, **options)
-        self.bw_max = _widths("bw_max", bw_max, self.space, 1 / 20)
+        self.bw_max = _widths("bw_max", bw_max, self.space, 1 / 10)
+        self._bw_given = bw_max is not None
         self.bw_min = _widths("bw_min", bw_min, self.space, 0)
         self._told = 0
         self._successes: list[list[float]] = []
@@ -355,8 +364,7 @@ class SGHS(HarmonySearch):
         return self.hm.points[0]
 
     def _rates(self, rng: np.random.Generator, t: Array) -> tuple[Numbers, Numbers]:
-        hmcr = np.clip(rng.normal(self.hmcr, 0.01, t.shape), 0.9, 1)
-        return hmcr, np.clip(rng.normal(self.par, 0.05, t.shape), 0, 1)
+        return _rate(rng, self.hmcr, 0.01, 0.9, t), _rate(rng, self.par, 0.05, 0, t)
 
     def _batches(self) -> None:
         return None  # It learns from each result.
@@ -377,8 +385,9 @@ class SGHS(HarmonySearch):
             self._rolled = None
 
     def get_state(self) -> dict[str, Any]:
-        """Return the two means and the rates that succeeded in this period."""
+        """Return the first bandwidth, the two means and the rates that succeeded in this period."""
         return {
+            "bw_max": self.bw_max,
             "hmcr": self.hmcr,
             "par": self.par,
             "told": self._told,
@@ -387,5 +396,9 @@ class SGHS(HarmonySearch):
 
     def set_state(self, state: dict[str, Any]) -> None:
         """Take back what `get_state` returned."""
+        if "bw_max" in state:
+            self.bw_max = _widths("bw_max", state["bw_max"], self.space, 0)
+        elif not self._bw_given:
+            self.bw_max = _widths("bw_max", None, self.space, 1 / 20)  # Checkpoint version 1's.
         self.hmcr, self.par = state["hmcr"], state["par"]
         self._told, self._successes = state["told"], state["successes"]
