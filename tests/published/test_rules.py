@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hs_ask_tell import EHS, GHS, HS, HSAPA, IHS, SGHS, SHS, HarmonySearch, TuningHS, minimize
+from hs_ask_tell import EHS, GHS, HS, HSAPA, IHS, SGHS, SHS, HarmonySearch, TuningHS, load, minimize
 from hs_ask_tell._core.optimizer import engine_of
 from tests.common import BOX, MIXED, ROOT, bowl, run
 
@@ -153,11 +153,29 @@ def test_ghs_copies_positions_between_different_ranges():
 def test_sghs():
     x = improvisations(SGHS, [0, 500], hmcr=1)
     assert np.mean(x == 0) == pytest.approx(0.9, abs=0.01)
-    bandwidth = np.maximum(100 - (100 - 5e-4) * 2 * np.arange(T) / T, 5e-4)
+    bandwidth = np.maximum(200 - (200 - 5e-4) * 2 * np.arange(T) / T, 5e-4)
     steps = steps_from_nearest(x, (0, 500)) / bandwidth[:, None]
     recalled = (x != 0) & (np.abs(steps) <= 1)
     assert recalled.mean() == pytest.approx(0.1, abs=0.01)
     assert_uniform(steps[recalled], -1, 1)
+
+
+@pytest.mark.parametrize("hmcr", [0.2, 0.9, 1])
+def test_sghs_draws_a_rate_again_when_it_is_out_of_range(hmcr):
+    optimizer = SGHS(BOX, budget=9000, hmcr=hmcr, par=1, seed=0)
+    run(optimizer, 5)
+    optimizer.ask_many(4000)
+    rates = np.array([note for _, note in engine_of(optimizer).asks.pending.values()])
+    assert ((rates > [0.9, 0]) & (rates < 1)).all()
+    half_normal = np.multiply([0.01, 0.05], (2 / np.pi) ** 0.5)
+    assert np.abs(rates - [max(hmcr, 0.9), 1]).mean(axis=0) == pytest.approx(half_normal, rel=0.05)
+
+
+def test_a_saved_sghs_run_keeps_the_bandwidth_it_began_with(tmp_path):
+    optimizer = load(ROOT / "tests" / "data" / "v1" / "SGHS.json")
+    optimizer.save(tmp_path / "run.json")
+    assert optimizer.bw_max[0] == load(tmp_path / "run.json").bw_max[0] == pytest.approx(30)
+    assert SGHS(MIXED, budget=99).bw_max[0] == pytest.approx(60)
 
 
 def test_sghs_learns_the_rates_that_enter_the_memory():
