@@ -1,0 +1,241 @@
+"""CSV files as spreadsheets save them. docs/tables.md lists what is understood.
+
+A file does not say what its code page, separator and header row are. They are the ones under
+which the names that the caller expects appear.
+"""
+
+import codecs
+import csv
+import io
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # It begins with the mark of UTF-16.
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+#: Those of Windows, then those of Excel's "CSV (Macintosh)" and "CSV (MS-DOS)".
+CODE_PAGES = (
+    *(f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)),
+    *("mac-roman", "cp850", "cp437"),
+)
+SEPARATORS = ",;\t|"
+#: The header is looked for in this many rows.
+TOP = 100
+
+_GROUPED = r"(?:\d*|[1-9]\d{0,2}(?:[%s '\u2019]\d{3})+)"
+#: The numbers that can be written with each decimal mark.
+_NUMBERS = {
+    mark: re.compile(rf"[+-]?(?=[{mark}]?\d){_GROUPED % other}(?:[{mark}]\d*)?(?:[ed][+-]?\d+)?")
+    for mark, other in (".,", ",.")
+}
+_SPECIAL = re.compile(r"[+-]?(?:nan|inf|infinity)")
+
+
+class Row(NamedTuple):
+    """A row's number, as a spreadsheet shows it, and its cells by the caller's names."""
+
+    number: int
+    cells: dict[str, str]
+
+
+class Sheet:
+    """The columns of a CSV file that the caller knows.
+
+    Args:
+        path: The file.
+        names: The columns to look for. The row with most of them is the header.
+        words: Texts that cells may hold, which help to tell the code page.
+
+    Attributes:
+        header: All the headings, as written.
+        columns: The names that were found.
+        rows: The rows that have something in those columns.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], names: Sequence[str], words: Iterable[str] = ()
+    ) -> None:
+        self.name = os.fsdecode(path)
+        text = self._decode(Path(path).read_bytes(), [*names, *words])
+        self._separator, top = self._find_header(text, names)
+        lines = list(self._split(text, self._separator, top))
+        self.header = [cell.strip() for cell in lines[0]]
+        try:
+            self.columns = find_columns(self.header, names)
+        except ValueError as error:
+            raise ValueError(f"{self.name}, row {top + 1}: {error}") from None
+        self.rows = []
+        for number, line in enumerate(lines[1:], top + 2):
+            if any(cell.strip() for cell in line[len(self.header) :]):
+                raise ValueError(
+                    f"{self.name}, row {number}: it has {len(line)} cells under "
+                    f"{len(self.header)} headings. A cell with a {self._separator!r} in it, such "
+                    "as a number with a decimal comma, needs quotes."
+                )
+            line += [""] * (len(self.header) - len(line))
+            cells = {name: line[i] for name, i in self.columns.items()}
+            # Files that were joined have their header more than once.
+            repeated = all(fold(line[i]) == fold(self.header[i]) for i in self.columns.values())
+            if any(cell.strip() for cell in cells.values()) and not repeated:
+                self.rows.append(Row(number, cells))
+        self._marks: dict[str, set[str]] = {}
+
+    def number(self, cell: str, column: str) -> float:
+        """Return the number in a cell of that column, or raise."""
+        readings = _readings(cell)
+        if not readings:
+            raise ValueError(f"{cell!r} is not a number." if cell.strip() else "it is empty.")
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        # 1,234 and 1.234 mean what the other numbers of the column, or else of the file, imply.
+        marks = self._marks_of(column) or set().union(*map(self._marks_of, self.columns))
+        if not marks and ("," in cell) == (self._separator == ";"):
+            marks = {"," if "," in cell else "."}
+        if len(marks) != 1:
+            small, large = sorted(readings.values(), key=abs)
+            raise ValueError(
+                f"{cell!r} may mean {small:g} or {large:g}, and the other numbers do not tell. "
+                f"Write {small:.4f} or {large:g}."
+            )
+        return readings[next(iter(marks))]
+
+    def _marks_of(self, column: str) -> set[str]:
+        """Return the decimal marks that a column surely uses."""
+        if column not in self._marks:
+            readings = (_readings(row.cells[column]) for row in self.rows)
+            self._marks[column] = {mark for each in readings if len(each) == 1 for mark in each}
+        return self._marks[column]
+
+    def _decode(self, content: bytes, words: list[str]) -> str:
+        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise ValueError(f"{self.name} is a workbook or an archive. Save the sheet as CSV.")
+        encoding = marked_encoding(content)
+        if encoding is None and content[:200].count(0) > len(content[:200]) // 8:
+            little = content[1:200:2].count(0) > content[0:200:2].count(0)
+            encoding = "utf-16-le" if little else "utf-16-be"
+        try:
+            text = content.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if encoding is not None:
+                raise ValueError(f"{self.name} is damaged or not text: {error}.") from None
+            text = self._decode_legacy(content, {fold(w) for w in words if not w.isascii()})
+        return text.replace("\ufeff", "").rstrip("\x1a\0")
+
+    def _decode_legacy(self, content: bytes, words: set[str]) -> str:
+        """Choose the code page that gives most of the words. Other text is never used."""
+        texts = {page: content.decode(page, "replace") for page in CODE_PAGES}
+        found = {}
+        for page, text in texts.items() if words else ():
+            folded = fold(text)
+            found[page] = {word for word in words if word in folded}
+        best = max(found, key=lambda page: len(found[page]), default=CODE_PAGES[0])
+        for page, others in found.items():
+            if len(others) == len(found[best]) and others != found[best]:
+                raise ValueError(
+                    f"{self.name} is not UTF-8, and has {min(found[best] - others)!r} if it is "
+                    f"{best} but {min(others - found[best])!r} if it is {page}. Save it as UTF-8."
+                )
+        return texts[best]
+
+    def _find_header(self, text: str, names: Sequence[str]) -> tuple[str, int]:
+        """Return the separator and the number of rows above the header."""
+        if not text.strip():
+            raise ValueError(f"{self.name} is empty.")
+        wanted = set(map(fold, names))
+        most, best = 0, None
+        for separator in SEPARATORS:
+            for top, line in enumerate(islice(_reader(text, separator, strict=False), TOP)):
+                if (count := len(wanted.intersection(map(fold, line)))) > most:
+                    most, best = count, (separator, top)
+        if best is None:
+            raise ValueError(
+                f"{self.name} has no header row with columns such as {', '.join(names[:6])}, "
+                f"between commas, semicolons or tabs. It begins with {text.lstrip()[:60]!r}."
+            )
+        return best
+
+    def _split(self, text: str, separator: str, top: int) -> Iterator[list[str]]:
+        # Only strict reading notices a quote that swallows the rest of the file.
+        number = 0
+        try:
+            for _ in _reader(text, separator, strict=True):
+                number += 1
+        except csv.Error as error:
+            if "end of data" in str(error):
+                raise ValueError(f"{self.name}, row {number + 1}: a quote is not closed.") from None
+        return islice(_reader(text, separator, strict=False), top, None)
+
+
+def _reader(text: str, separator: str, *, strict: bool) -> Iterator[list[str]]:
+    # The limit belongs to the process. A note in a column that we ignore may be of any length.
+    if len(text) > csv.field_size_limit():
+        csv.field_size_limit(min(len(text), 2**31 - 1))
+    lines = io.StringIO(text, newline="")
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """Return what a cell means with each decimal mark that fits it."""
+    text = unicodedata.normalize("NFKC", cell).strip().lower().replace("\u2212", "-")
+    text = text.removeprefix("'")
+    if _SPECIAL.fullmatch(text):
+        return dict.fromkeys(".,", float(text))
+    return {
+        mark: float(re.sub(rf"[^\d{mark}ed+-]", "", text).replace(mark, ".").replace("d", "e"))
+        for mark, pattern in _NUMBERS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def marked_encoding(content: bytes) -> str | None:
+    """Return the encoding that a byte-order mark names. Decoding keeps the mark."""
+    return next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
+
+
+def fold(text: str) -> str:
+    """Return a heading without its letter case, and with one spelling of the gaps in it."""
+    text = unicodedata.normalize("NFKC", text).casefold().replace("\u200b", "")
+    return "_".join(text.strip().removeprefix("'").replace("_", " ").split())
+
+
+def find_columns(header: Sequence[str], names: Sequence[str]) -> dict[str, int]:
+    """Return where the names are. A heading that is exactly one name is not taken for another."""
+    exact: dict[str, list[int]] = {name: [] for name in names}
+    loose: dict[str, list[int]] = {}
+    for i, heading in enumerate(header):
+        (exact[heading] if heading in exact else loose.setdefault(fold(heading), [])).append(i)
+    columns: dict[str, int] = {}
+    owners: dict[int, str] = {}
+    for name in names:
+        places = exact[name] or loose.get(fold(name), [])
+        if len(places) > 1:
+            raise ValueError(f"columns {places[0] + 1} and {places[1] + 1} are both {name!r}.")
+        for i in places:
+            if owners.setdefault(i, name) != name:
+                raise ValueError(f"column {header[i]!r} may be {owners[i]!r} or {name!r}.")
+            columns[name] = i
+    return columns
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> str:
+    """Return rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
+
+    def cell(value: object) -> object:
+        formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if formula and not _NUMBERS["."].fullmatch(str(value)) else value
+
+    def line(row: Iterable[object]) -> str:
+        # The writer only quotes the line ends that it uses itself, so it must use both.
+        csv.writer(file := io.StringIO(), lineterminator="\r\n").writerow(map(cell, row))
+        return file.getvalue()[:-2] + "\n"
+
+    return "".join(map(line, rows))
