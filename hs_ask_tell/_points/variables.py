@@ -5,13 +5,14 @@ choice.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from hs_ask_tell import _checks as checks
+from hs_ask_tell._points.choices import find_choice
 
 #: How far, in steps, rounding error may put a value off its grid.
 GRID_TOLERANCE = 1e-6
@@ -133,7 +134,7 @@ def to_param(variable: Variable, value: float) -> Any:
 def to_value(variable: Variable, name: str, param: Any) -> float:
     """Check a parameter that the user gave, and return its value."""
     if isinstance(variable, Categorical):
-        return _index(variable, name, param)
+        return float(find_choice(variable.choices, name, param))
     value = checks.number(name, param)
     if not float(variable.low) <= value <= float(variable.high):
         raise ValueError(f"{name}={param!r} is outside the bounds of {variable}.")
@@ -145,38 +146,3 @@ def to_value(variable: Variable, name: str, param: Any) -> float:
         ):
             raise ValueError(f"{name}={param!r} is not on the grid of {variable}.")
     return value
-
-
-def _index(variable: Categorical, name: str, param: Any) -> float:
-    plain = param.item() if isinstance(param, np.generic) else param
-    # From strict to loose: True is told from 1, and 3.0 from a table still finds 3.
-    tests: list[Callable[[Any], bool]] = [
-        lambda choice: choice is param,
-        lambda choice: type(choice) is type(plain) and equal(choice, plain),
-        lambda choice: equal(choice, plain),
-        lambda choice: _missing(choice) and _missing(plain),
-    ]
-    for matches in tests:
-        for index, choice in enumerate(variable.choices):
-            if matches(choice):
-                return float(index)
-    raise ValueError(f"{name}={param!r} is not among the choices {list(variable.choices)!r}.")
-
-
-def equal(a: Any, b: Any) -> bool:
-    """Compare any two objects, also those whose ``==`` gives no single truth value."""
-    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return np.array_equal(a, b)
-    try:
-        return a is b or bool(a == b)
-    except (TypeError, ValueError):
-        return False
-
-
-def _missing(value: Any) -> bool:
-    """Tell whether this is None, or what a table turns None into."""
-    return (
-        value is None
-        or type(value).__name__ == "NAType"
-        or (type(value) is float and value != value)
-    )

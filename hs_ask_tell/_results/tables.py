@@ -1,54 +1,119 @@
-"""Results as tables, and tables as results."""
+"""Results as tables, and tables as results. docs/tables.md describes the columns."""
 
+import math
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hs_ask_tell import _checks as checks
 from hs_ask_tell._points.space import Array, Space
-from hs_ask_tell._points.variables import Categorical
+from hs_ask_tell._points.variables import Categorical, Variable
+from hs_ask_tell._results.cells import Row, Table
 from hs_ask_tell._results.ranking import Ranking, Value
 from hs_ask_tell._results.records import Record
+from hs_ask_tell._storage.spreadsheet import fold
 
 if TYPE_CHECKING:
     import pandas
 
 
-def _value_columns(ranking: Ranking) -> list[str]:
-    return [f"value_{i}" for i in range(len(ranking.signs))] if ranking.several else ["value"]
+class _Columns:
+    """The names of a table's columns.
+
+    Attributes:
+        variables: The variables by their columns, which give way to all the others.
+    """
+
+    def __init__(self, space: Space, ranking: Ranking, constraint_count: int) -> None:
+        count = len(ranking.signs)
+        self.values = [f"value_{i}" for i in range(count)] if ranking.several else ["value"]
+        self.constraints = [f"constraint_{i}" for i in range(constraint_count)]
+        self.outcome = [*self.values, "feasible", "failed", *self.constraints]
+        self.variables: dict[str, Variable] = {}
+        for label, variable in zip(space.names, space.variables, strict=True):
+            while label == "id" or label in self.variables or label in self.outcome:
+                label = f"params_{label}"
+            self.variables[label] = variable
 
 
 def to_dataframe(records: list[Record], space: Space, ranking: Ranking) -> "pandas.DataFrame":
     """Return records as a table."""
     pd = checks.require("pandas", "to_dataframe", "all")
-    outcome: dict[str, Any] = {
-        name: np.array([record.values[i] for record in records])
-        for i, name in enumerate(_value_columns(ranking))
-    }
-    outcome["feasible"] = np.array([record.feasible for record in records], dtype=bool)
-    outcome["failed"] = np.array([record.failed for record in records], dtype=bool)
-    for i in range(ranking.constraint_count or 0):
-        outcome[f"constraint_{i}"] = [np.nan if r.failed else r.constraints[i] for r in records]
+    names = _Columns(space, ranking, ranking.constraint_count or 0)
     columns = {"id": pd.array([record.id for record in records], dtype="Int64")}
     params = [record.params for record in records]
-    for name, variable in zip(space.names, space.variables, strict=True):
-        label = name
-        while label in columns or label in outcome:
-            label = f"params_{label}"
+    for name, (label, variable) in zip(space.names, names.variables.items(), strict=True):
         dtype = object if isinstance(variable, Categorical) else None
         columns[label] = pd.Series([row[name] for row in params], dtype=dtype)
-    return pd.DataFrame(columns | outcome)
+    for i, label in enumerate(names.values):
+        columns[label] = np.array([record.values[i] for record in records])
+    columns["feasible"] = np.array([record.feasible for record in records], dtype=bool)
+    columns["failed"] = np.array([record.failed for record in records], dtype=bool)
+    for i, label in enumerate(names.constraints):
+        columns[label] = [np.nan if r.failed else r.constraints[i] for r in records]
+    return pd.DataFrame(columns)
 
 
 def read_table(
-    table: Any, space: Space, ranking: Ranking
+    source: Any, space: Space, ranking: Ranking
 ) -> list[tuple[Array, Value, tuple[float, ...]]]:
     """Return the point, the value and the constraints of every row, all checked, or raise."""
-    limits = [name for name in table.columns if name.startswith("constraint_")]
-    return [
-        (
-            space.encode([row[name] for name in space.names]),
-            *ranking.check([row[n] for n in _value_columns(ranking)], [row[n] for n in limits]),
+    names = _Columns(space, ranking, ranking.constraint_count or 0)
+    table = Table(source, names.variables, names.outcome)
+    if (count := _constraint_count(table, space)) > len(names.constraints):
+        if ranking.constraint_count is not None:
+            raise ValueError(
+                f"{table.name} has a column 'constraint_{count - 1}', but earlier results had "
+                f"{ranking.constraint_count} constraints."
+            )
+        names = _Columns(space, ranking, count)
+        table = Table(source, names.variables, names.outcome)
+    table.require([*names.variables, *names.values])
+    if ranking.several and (extra := f"value_{len(names.values)}") in _spare(table):
+        raise ValueError(
+            f"{table.name} has a column {extra!r}, but there are {len(names.values)} objectives."
         )
-        for row in table.to_dict("records")
-    ]
+    rows = []
+    for row in table.rows:
+        point = np.array([row.value(*column) for column in names.variables.items()])
+        outcome = ranking.check(*_outcome(table, row, names))
+        rows.append((space.snap(point) if space.has_discrete else point, *outcome))
+    return rows
+
+
+def _spare(table: Table) -> set[str]:
+    return set(map(fold, table.header)) - set(map(fold, table.columns))
+
+
+def _constraint_count(table: Table, space: Space) -> int:
+    """Return how many constraints the header speaks of."""
+    headings = set(map(fold, table.header))
+    headings -= {name for name in map(fold, space.names) if f"params_{name}" not in headings}
+    found = (re.fullmatch(r"constraint_(\d{1,5})", heading) for heading in headings)
+    return max((int(each[1]) + 1 for each in found if each), default=0)
+
+
+def _outcome(table: Table, row: Row, names: _Columns) -> tuple[Any, list[float] | None]:
+    failed = row.flag("failed")
+    if failed:
+        return math.nan, None
+    values = [row.number(column) for column in names.values]
+    for column, value in zip(names.values, values, strict=True):
+        # A row that nobody has evaluated yet must not teach the search that its point fails.
+        if value != value and (failed is False or row.is_blank(column)):
+            raise row.error(
+                column,
+                "it has no number. If the evaluation failed, write nan, or true under 'failed'. "
+                "If it was not made, delete the row.",
+            )
+    if any(map(math.isnan, values)):
+        return math.nan, None
+    table.require(names.constraints)
+    constraints = [row.number(column) for column in names.constraints]
+    for column, constraint in zip(names.constraints, constraints, strict=True):
+        if constraint != constraint:
+            raise row.error(column, "it has no number, but the evaluation has not failed.")
+    if not constraints and row.flag("feasible") is False:
+        raise row.error("feasible", "it is false, but no column 'constraint_0' says by how much.")
+    return values, constraints

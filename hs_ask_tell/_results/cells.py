@@ -1,0 +1,153 @@
+"""The cells of a CSV file or a DataFrame as parameters, numbers and flags."""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from hs_ask_tell import _checks as checks
+from hs_ask_tell._points.choices import MISSING, find_written, is_missing, rounds_to
+from hs_ask_tell._points.variables import Categorical, Float, Variable, to_param, to_value
+from hs_ask_tell._storage.spreadsheet import Sheet, find_columns, fold
+
+#: A spreadsheet saves its truth values in the user's language.
+TRUE = "true yes y x 1 1.0 wahr vrai verdadero verdadeiro vero waar sant sand tosi prawda истина"
+FALSE = "false no n 0 0.0 falsch faux falso onwaar falskt falsk usann epätosi fałsz ложь"
+FLAGS = dict.fromkeys(TRUE.split(), True) | dict.fromkeys(FALSE.split(), False)
+
+
+class Table:
+    """The known columns of a DataFrame or a CSV file. Errors name the row and the column.
+
+    Args:
+        source: The DataFrame, or the file's path.
+        variables: The variables, by the names of their columns.
+        others: The names of the other columns that the caller may read.
+
+    Attributes:
+        header: All the headings.
+        columns: The names that were found.
+        rows: Those that are not empty.
+    """
+
+    def __init__(
+        self, source: Any, variables: Mapping[str, Variable], others: Sequence[str]
+    ) -> None:
+        names = [*variables, *others]
+        if isinstance(source, str | os.PathLike):
+            choices = [v.choices for v in variables.values() if isinstance(v, Categorical)]
+            words = [word for each in choices for word in each if isinstance(word, str)]
+            sheet = Sheet(source, names, words)
+            self.name, self.header, self.columns = sheet.name, sheet.header, list(sheet.columns)
+            self.rows = [Row(f"{self.name}, row {n}", cells, sheet) for n, cells in sheet.rows]
+        elif hasattr(source, "columns") and hasattr(source, "iloc"):
+            self.name, self.header = "The table", [str(label).strip() for label in source.columns]
+            try:
+                places = find_columns([str(label) for label in source.columns], names)
+            except ValueError as error:
+                raise ValueError(f"In the table, {error}") from None
+            self.columns = list(places)
+            # Column by column, because a row would give all its cells one type.
+            columns = [source.iloc[:, i].tolist() for i in places.values()]
+            self.rows = [
+                Row(f"The table, row with index {label!r}", dict(zip(places, cells, strict=True)))
+                for label, *cells in zip(source.index.tolist(), *columns, strict=True)
+                if not all(map(is_missing, cells))
+            ]
+        else:
+            raise TypeError(f"table must be a DataFrame or the path of a CSV file, got {source!r}.")
+
+    def require(self, names: Sequence[str]) -> None:
+        """Raise if one of these columns is absent."""
+        for name in names:
+            if name not in self.columns:
+                known = set(map(fold, self.columns))
+                spare = [each for each in self.header if each and fold(each) not in known]
+                hint = checks.suggestion(name, spare).partition("Choose from")[0]
+                raise ValueError(
+                    f"{self.name} has no column {name!r}. {hint}"
+                    f"Its columns are: {', '.join(filter(None, self.header[:30]))}."
+                )
+
+
+class Row:
+    """One row. A column that the table lacks reads as empty.
+
+    Attributes:
+        where: The beginning of a message about it.
+    """
+
+    def __init__(self, where: str, cells: Mapping[str, Any], sheet: Sheet | None = None) -> None:
+        self.where, self._cells, self._sheet = where, cells, sheet
+
+    def error(self, column: str, problem: object) -> ValueError:
+        """Return an error about a cell."""
+        return ValueError(f"{self.where}, column {column!r}: {problem}")
+
+    def text(self, column: str) -> str:
+        """Return a cell as it is written, without stray spaces."""
+        cell = self._cells.get(column)
+        return "" if is_missing(cell) else str(cell).strip()
+
+    def is_blank(self, column: str) -> bool:
+        """Tell whether a file's cell is empty. A DataFrame cannot tell that from NaN."""
+        return self._sheet is not None and not self.text(column)
+
+    def number(self, column: str) -> float:
+        """Return a number; NaN for an empty cell, and for one that says that it has none."""
+        if self.text(column) in MISSING:
+            return math.nan
+        with self._blamed(column):
+            return self._number(column)
+
+    def flag(self, column: str) -> bool | None:
+        """Return true or false; None for an empty cell."""
+        text = self.text(column)
+        if text and text.lower() not in FLAGS:
+            raise self.error(column, f"{text!r} is neither true nor false.")
+        return FLAGS.get(text.lower())
+
+    def param(self, column: str, variable: Variable) -> Any:
+        """Return a legal parameter."""
+        return to_param(variable, self.value(column, variable))
+
+    def value(self, column: str, variable: Variable) -> float:
+        """Return a legal parameter as the search sees it."""
+        cell = self._cells[column]
+        with self._blamed(column):
+            if not isinstance(variable, Categorical):
+                if not self.text(column):
+                    raise ValueError("it is empty.")
+                return to_value(variable, column, _restored(self._number(column), variable))
+            if self._sheet is None:
+                return to_value(variable, column, cell)
+            return find_written(variable.choices, column, cell, lambda: self._number(column))
+
+    def _number(self, column: str) -> float:
+        cell = self._cells[column]
+        if self._sheet is not None:
+            return self._sheet.number(cell, column)
+        try:
+            # One text among its cells makes pandas read a whole column as text.
+            return float(cell) if isinstance(cell, str) else checks.number(column, cell)
+        except (TypeError, ValueError):
+            raise ValueError(f"{cell!r} is not a number.") from None
+
+    @contextlib.contextmanager
+    def _blamed(self, column: str) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(column, error) from None
+
+
+def _restored(number: float, variable: Variable) -> float:
+    """Return the bound or the point of the grid that lost digits to become this number."""
+    if not isinstance(variable, Float) or not math.isfinite(number):
+        return number
+    nearest = min(max(number, variable.low), variable.high)
+    if variable.step is not None:
+        steps = round((nearest - variable.low) / variable.step)
+        nearest = min(variable.low + steps * variable.step, variable.high)
+    return nearest if nearest != number and rounds_to(nearest, number) else number
