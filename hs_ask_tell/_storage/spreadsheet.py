@@ -37,6 +37,7 @@ _NUMBERS = {
     mark: re.compile(rf"[+-]?(?=[{mark}]?\d){_GROUPED % other}(?:[{mark}]\d*)?(?:[ed][+-]?\d+)?")
     for mark, other in (".,", ",.")
 }
+_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|somme|gesamt|average|mean)\W*")
 _SPECIAL = re.compile(r"[+-]?(?:nan|inf|infinity)")
 
 
@@ -88,6 +89,7 @@ class Sheet:
             if any(cell.strip() for cell in cells.values()) and not repeated:
                 self.rows.append(Row(number, cells))
         self._marks: dict[str, set[str]] = {}
+        self._refuse_summary([lines[row.number - top - 1] for row in self.rows])
 
     def number(self, cell: str, column: str) -> float:
         """Return the number in a cell of that column, or raise."""
@@ -107,6 +109,14 @@ class Sheet:
                 f"Write {small:.4f} or {large:g}."
             )
         return readings[next(iter(marks))]
+
+    def _refuse_summary(self, lines: list[list[str]]) -> None:
+        """A last row of sums may look like a legal one, but for a label that no other row has."""
+        for i, cell in enumerate(lines[-1] if len(lines) > 1 else ()):
+            label = i not in self.columns.values() and _SUMMARY.fullmatch(cell.strip().lower())
+            if label and not any(_SUMMARY.fullmatch(line[i].lower()) for line in lines[:-1]):
+                where = f"{self.name}, row {self.rows[-1].number}"
+                raise ValueError(f"{where}: {cell!r} marks a summary. Delete that row.")
 
     def _marks_of(self, column: str) -> set[str]:
         """Return the decimal marks that a column surely uses."""

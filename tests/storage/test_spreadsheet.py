@@ -100,6 +100,7 @@ def test_what_is_no_number(sheet, cell):
         ("x,value\n1,2\n0,5,3,5\n", "row 3: it has 4 cells under 2 headings"),
         ('x,value,note\n1,2,"a\n3,4,b\n', "row 2: a quote is not closed"),
         ("title\nx,value,x\n1,2,3\n", "row 2: columns 1 and 3 are both 'x'"),
+        ("n,x,value\n1,1,2\n2,1,2\nTotal:,2,4\n", "row 4: 'Total:' marks a summary"),
         (b"PK\x03\x04....", "Save the sheet as CSV"),
         ("x,value".encode("utf-16")[:-1], "damaged"),
     ],
