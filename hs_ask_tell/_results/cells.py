@@ -1,9 +1,8 @@
 """The cells of a CSV file or a DataFrame as parameters, numbers and flags."""
 
-import contextlib
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hs_ask_tell import _checks as checks
@@ -98,8 +97,10 @@ class Row:
         """Return a number; NaN for an empty cell, and for one that says that it has none."""
         if self.text(column) in MISSING:
             return math.nan
-        with self._blamed(column):
+        try:
             return self._number(column)
+        except ValueError as error:
+            raise self.error(column, error) from None
 
     def flag(self, column: str) -> bool | None:
         """Return true or false; None for an empty cell."""
@@ -115,14 +116,16 @@ class Row:
     def value(self, column: str, variable: Variable) -> float:
         """Return a legal parameter as the search sees it."""
         cell = self._cells[column]
-        with self._blamed(column):
+        try:
             if not isinstance(variable, Categorical):
-                if not self.text(column):
+                if is_missing(cell):
                     raise ValueError("it is empty.")
                 return to_value(variable, column, _restored(self._number(column), variable))
             if self._sheet is None:
                 return to_value(variable, column, cell)
             return find_written(variable.choices, column, cell, lambda: self._number(column))
+        except ValueError as error:
+            raise self.error(column, error) from None
 
     def _number(self, column: str) -> float:
         cell = self._cells[column]
@@ -133,13 +136,6 @@ class Row:
             return float(cell) if isinstance(cell, str) else checks.number(column, cell)
         except (TypeError, ValueError):
             raise ValueError(f"{cell!r} is not a number.") from None
-
-    @contextlib.contextmanager
-    def _blamed(self, column: str) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise self.error(column, error) from None
 
 
 def _restored(number: float, variable: Variable) -> float:

@@ -37,6 +37,8 @@ _NUMBERS = {
     mark: re.compile(rf"[+-]?(?=[{mark}]?\d){_GROUPED % other}(?:[{mark}]\d*)?(?:[ed][+-]?\d+)?")
     for mark, other in (".,", ",.")
 }
+#: Most cells, which need no closer look.
+_PLAIN = re.compile(r"-?\d+(?:\.(?!\d{3}(?!\d))\d+)?(?:[eE][+-]?\d+)?")
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|somme|gesamt|average|mean)\W*")
 _SPECIAL = re.compile(r"[+-]?(?:nan|inf|infinity)")
 
@@ -93,6 +95,8 @@ class Sheet:
 
     def number(self, cell: str, column: str) -> float:
         """Return the number in a cell of that column, or raise."""
+        if _PLAIN.fullmatch(cell):
+            return float(cell)
         readings = _readings(cell)
         if not readings:
             raise ValueError(f"{cell!r} is not a number." if cell.strip() else "it is empty.")
