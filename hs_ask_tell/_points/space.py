@@ -9,12 +9,13 @@ values, because they do not survive a trip through the logarithm bit for bit.
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hs_ask_tell import _checks as checks
+from hs_ask_tell._points.conditions import Condition, Gates
 from hs_ask_tell._points.variables import (
     Categorical,
     Float,
@@ -32,19 +33,6 @@ SpaceLike = (
     | Sequence[Float | Int | Sequence[float]]
     | NDArray[Any]
 )
-
-
-class Condition(NamedTuple):
-    """Variable `child` is absent when the earlier variable `parent` has one of these values."""
-
-    child: int
-    parent: int
-    values: tuple[float, ...]
-
-    def holds(self, points: Array) -> Mask:
-        """Tell for each row of values whether the child is absent. NaN matches NaN."""
-        column = points[..., self.parent, None]
-        return ((column == self.values) | (np.isnan(column) & np.isnan(self.values))).any(axis=-1)
 
 
 class Space:
@@ -71,6 +59,7 @@ class Space:
         self.names = tuple(variables)
         self.variables = tuple(variables.values())
         self.conditions = tuple(conditions)
+        self._gates = Gates(self.conditions, len(self.names))
         self.partial = partial or bool(self.conditions)
 
         ranges = [
@@ -133,14 +122,18 @@ class Space:
         )
         return values
 
-    def _grid_values(self, steps: Array) -> Array:
-        first = self.first[self._grid]
-        exact = first + steps * self.steps[self._grid]
+    def grid(self, index: int) -> Array:
+        """Return all values of a discrete variable."""
+        column = int(np.searchsorted(self._grid, index))
+        return self._grid_values(np.arange(self.sizes[index]), slice(column, column + 1))
+
+    def _grid_values(self, steps: Array, columns: slice = slice(None)) -> Array:
+        grid, decimals = self._grid[columns], self._decimals[columns]
+        first = self.first[grid]
+        exact = first + steps * self.steps[grid]
         # Three steps of 0.1 should be 0.3, not 0.30000000000000004.
-        tidy = np.rint(exact * self._decimals) / self._decimals
-        return np.minimum(
-            np.maximum(np.where(np.isnan(tidy), exact, tidy), first), self.last[self._grid]
-        )
+        tidy = np.rint(exact * decimals) / decimals
+        return np.minimum(np.maximum(np.where(np.isnan(tidy), exact, tidy), first), self.last[grid])
 
     def spread(self, unit: Array) -> Array:
         """Map numbers in [0, 1) to coordinates that round to uniformly drawn values."""
@@ -152,52 +145,37 @@ class Space:
 
     def mask(self, values: Array) -> Array:
         """Return the values with NaN for the variables that the conditions rule out."""
-        if self.conditions:
-            values = values.copy()
-            for condition in self.conditions:
-                values[..., condition.child][condition.holds(values)] = np.nan
-        return values
+        return self._gates.mask(values) if self.conditions else values
 
-    def count(self, start: int = 0, point: Array | None = None) -> float:
-        """Return the number of points, which may be infinite."""
-        point = self.first.copy() if point is None else point
-        parents = {condition.parent for condition in self.conditions}
-        total = 1.0
-        for index in range(start, len(self)):
-            if self._absent(index, point):
-                point[index] = np.nan
-            elif index in parents:
-                branches = (self.count(index + 1, p) for p in self._branches(index, point))
-                return total * sum(branches)
-            else:
-                total *= float(self.sizes[index])
-        return total
+    def explains(self, values: Array, gaps: Mask) -> bool:
+        """Tell whether the conditions rule out all of these gaps, and nothing that a point has."""
+        filled = np.where(gaps, self.first, values)
+        return np.array_equal(np.isnan(self.mask(filled)), np.isnan(values))
+
+    def count(self) -> float:
+        """Return the number of points, which may be infinite.
+
+        It is an upper bound if some variable has more than one condition.
+        """
+        return self._gates.count(self.sizes.tolist())
 
     def walk(self, fixed: Array | None = None) -> Iterator[Array]:
-        """Yield every grid point that agrees with the values in `fixed` that are not NaN."""
-        stack = [(0, iter([self.first.copy()]))]
-        while stack:
-            index, points = stack[-1]
-            if (point := next(points, None)) is None:
-                stack.pop()
-            elif index == len(self):
-                yield self.snap(point) if self.has_discrete else point
-            elif fixed is not None and not np.isnan(fixed[index]):
-                point[index] = fixed[index]
-                stack.append((index + 1, iter([point])))
-            elif self.conditions and self._absent(index, self.mask(point)):
-                stack.append((index + 1, iter([point])))
-            else:
-                stack.append((index + 1, self._branches(index, point)))
+        """Yield, in rising order, the grid points with the values of `fixed` that are not NaN.
 
-    def _absent(self, index: int, point: Array) -> bool:
-        return any(c.holds(point) for c in self.conditions if c.child == index)
-
-    def _branches(self, index: int, point: Array) -> Iterator[Array]:
-        for step in range(int(self.sizes[index]) if self.discrete[index] else 1):
-            branch = point.copy()
-            branch[index] = self.first[index] + step * self.steps[index]
-            yield branch
+        A variable that is absent or continuous stays at its lower bound.
+        """
+        free = np.ones(len(self), dtype=bool) if fixed is None else np.isnan(fixed)
+        start = self.first if fixed is None else np.where(free, self.first, fixed)
+        most, steps = np.where(free & self.discrete, self.sizes - 1, 0), np.zeros(len(self))
+        while True:
+            point = start + steps * self.steps
+            point = self.snap(point) if self.has_discrete else point
+            turning = np.flatnonzero((steps < most) & ~np.isnan(self.mask(point)))
+            yield point
+            if not len(turning):
+                return
+            steps[turning[-1]] += 1
+            steps[turning[-1] + 1 :] = 0
 
     @checks.quiet
     def encode(self, params: Any) -> Array:

@@ -9,7 +9,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from hs_ask_tell._core.optimizer import Optimizer, engine_of
-from hs_ask_tell._points.conditions import infer_conditions
+from hs_ask_tell._points.inference import infer_conditions
 from hs_ask_tell._points.space import Array, Mask, Space
 from hs_optuna._ranges import outside, to_value, to_variable
 
@@ -41,9 +41,9 @@ class Replica:
         # A trial that failed or was pruned may have ended before its last suggestion.
         points = np.reshape([self._values(trial.params) for trial in complete], (-1, len(space)))
         absent = np.isnan(points).any(axis=0)
-        conditions = infer_conditions(space, points)
+        conditions = infer_conditions(space, points, np.isnan(points))
         self._space = space = Space(space.given(), partial=absent.any(), conditions=conditions)
-        self._unexplained = absent
+        self._unexplained = absent & ~np.isnan(points).all(axis=0)
         self._unexplained[[condition.child for condition in space.conditions]] = False
         self.optimizer = build(space)
         self.engine = engine_of(self.optimizer)

@@ -8,7 +8,8 @@ from sklearn.base import clone
 
 from hs_ask_tell import Categorical, Harmony, Optimizer
 from hs_ask_tell._core.optimizer import engine_of
-from hs_ask_tell._points.space import Condition, Space
+from hs_ask_tell._points.conditions import Condition
+from hs_ask_tell._points.space import Space
 from hs_ask_tell._points.variables import Variable, to_param
 from hs_sklearn._dimensions import Dimension, identity, to_dimension
 
@@ -39,9 +40,8 @@ class Candidates:
         if len(dicts) > 1 or not dicts[0]:
             variables[BRANCH] = Categorical(range(len(dicts)))
         for i, branch in enumerate(self._branches):
-            others = tuple(float(j) for j in range(len(dicts)) if j != i)
             for name, dimension in branch.items():
-                conditions += [Condition(len(variables), 0, others)] if others else []
+                conditions += [Condition(len(variables), 0, (i,))] if len(dicts) > 1 else []
                 variables[f"{i}:{name}"] = dimension.variable
         self._space = Space(variables, conditions=conditions)
         self.optimizer = build(self._space)
