@@ -5,8 +5,9 @@
   which is reported with `fail` and uses budget. The peers are SciPy's COBYQA and SLSQP with default
   settings, on the box scaled to [0, 1], restarted from random points until the budget or 20 s of
   processor time is spent. Every point that they evaluate counts, finite differences included, and
-  gives the value and the constraints together. They often end a hair outside the feasible region,
-  so their gaps are also given with a violation of 1e-6 allowed.
+  gives the value and the constraints together. As a careful user would, we divide the value and
+  each constraint by its median size at five random points, and ask for a margin of 1e-5 of that.
+  Without these two steps they mostly end with no strictly feasible point.
 - long: how often it gets strictly feasible and within 1e-5 of the optimum, and how soon.
 """
 
@@ -32,7 +33,7 @@ SHORT = (
 )
 SHORT_BUDGET = 200
 TIME_LIMIT = 20
-TOLERANCE = 1e-6
+MARGIN = 1e-5
 
 #: The paper's number of searches, 50,000 where it has none, and at most 60,000.
 BUDGETS = {
@@ -59,9 +60,9 @@ def evaluations(name: str, seed: int) -> int | None:
     return result.nfev if result.stop_reason == "target" else None
 
 
-def _gap(name: str, results: list[tuple[float, np.ndarray]], tolerance: float = 0) -> float:
+def _gap(name: str, results: list[tuple[float, np.ndarray]]) -> float:
     optimum = problems.get(name).optimum
-    best = min((value for value, g in results if np.max(g) <= tolerance), default=np.inf)
+    best = min((value for value, g in results if np.max(g) <= 0), default=np.inf)
     return float((best - optimum) / abs(optimum))
 
 
@@ -87,20 +88,21 @@ class _Spent(Exception):
     """The budget is used up."""
 
 
-def scipy_gaps(method: str, name: str, seed: int) -> tuple[float, float]:
-    """Return the gap when strictly feasible, and when within `TOLERANCE` of it."""
+def scipy_gap(method: str, name: str, seed: int) -> float:
+    """Return the same gap for one of SciPy's methods."""
     p, rng, results = problems.get(name), np.random.default_rng(seed), []
     low, high = np.transpose([(variable.low, variable.high) for variable in p.space])
 
     @cache
-    def evaluate(*unit: float) -> tuple[float, np.ndarray]:
+    def evaluate(*unit: float) -> np.ndarray:
         if len(results) == SHORT_BUDGET:
             raise _Spent
         x = np.clip(low + np.array(unit) * (high - low), low, high)
-        results.append((p(x), np.asarray(p.constraints(x))))
-        return results[-1]
+        results.append((p(x), p.constraints(x)))
+        return np.append(*results[-1])
 
-    limits = optimize.NonlinearConstraint(lambda u: evaluate(*u)[1], -np.inf, 0)
+    sizes = np.median(np.abs([evaluate(*unit) for unit in rng.random((5, len(low)))]), axis=0)
+    limits = optimize.NonlinearConstraint(lambda u: (evaluate(*u) / sizes)[1:], -np.inf, -MARGIN)
     options = {"method": method, "bounds": [(0, 1)] * len(low), "constraints": limits}
     with (
         suppress(_Spent, TimeoutError),
@@ -108,8 +110,8 @@ def scipy_gaps(method: str, name: str, seed: int) -> tuple[float, float]:
         warnings.catch_warnings(action="ignore"),
     ):
         while True:
-            optimize.minimize(lambda u: evaluate(*u)[0], rng.random(len(low)), **options)
-    return _gap(name, results), _gap(name, results, TOLERANCE)
+            optimize.minimize(lambda u: evaluate(*u)[0] / sizes[0], rng.random(len(low)), **options)
+    return _gap(name, results)
 
 
 def short_table(args: argparse.Namespace, seeds: range) -> None:
@@ -119,8 +121,8 @@ def short_table(args: argparse.Namespace, seeds: range) -> None:
         columns[label] = list(harness.run("engineering-ours", our_gap, jobs, args).values())
     for method in ("COBYQA", "SLSQP"):
         jobs = [(method, name, seed) for name in SHORT for seed in seeds]
-        done = harness.run(f"engineering-{method}", scipy_gaps, jobs, args, peer=True)
-        columns[method], columns[f"{method}, within {TOLERANCE}"] = zip(*done.values(), strict=True)
+        done = harness.run(f"engineering-{method}", scipy_gap, jobs, args, peer=True)
+        columns[method] = list(done.values())
     medians = np.median(np.reshape(list(columns.values()), (len(columns), len(SHORT), -1)), axis=2)
     rows = [
         [name, *(f"{gap:.1e}" for gap in gaps)] for name, gaps in zip(SHORT, medians.T, strict=True)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import optuna
+from sklearn import set_config
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
@@ -133,5 +134,6 @@ def study_loss(task: str, params: Mapping[str, Any]) -> float:
 
 
 if __name__ == "__main__":
+    set_config(skip_parameter_validation=True)  # On fits this small, the checks take much time.
     for grid in (*STUDIES.values(), *SEARCHES.values()):
         grid.record()
