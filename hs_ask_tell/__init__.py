@@ -11,7 +11,8 @@ from hs_ask_tell._published.harmony_search import HarmonySearch
 from hs_ask_tell._published.variants import EHS, GHS, HS, HSAPA, IHS, SGHS, SHS, TuningHS
 from hs_ask_tell._results.records import Harmony, Record
 from hs_ask_tell._running.load import load
-from hs_ask_tell._running.minimize import Result, minimize
+from hs_ask_tell._running.minimize import minimize
+from hs_ask_tell._running.result import Result
 
 __version__ = "0.1.0"
 

@@ -90,6 +90,32 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     return f"{hint}Choose from: {', '.join(known[:30])}{', ...' * (len(known) > 30)}."
 
 
+#: Our options, and what SciPy and other optimizers call them.
+SYNONYMS = {
+    "budget": "maxiter maxfev maxfun maxeval max_iter max_evals max_nfev niter iters n_iter "
+    "n_trials n_calls",
+    "epsilon": "tol atol xtol xatol ftol fatol",
+    "hms": "popsize pop_size",
+    "seed": "rng random_state",
+    "direction": "directions maximize",
+    "space": "bounds integrality",
+    "variant": "method strategy",
+    "progress": "disp verbose",
+    "executor": "n_jobs",
+    "target": "f_min",
+}
+
+
+def option(name: str, known: list[str]) -> str:
+    """Return the end of an error message about an unknown option."""
+    if name == "options":
+        return "Pass each as a keyword of its own, such as budget=100."
+    for ours in known:
+        if name in SYNONYMS.get(ours, "").split():
+            return f"The nearest here is {ours!r}" + ", in evaluations" * (ours == "budget") + "."
+    return suggestion(name, known)
+
+
 def require(module: str, purpose: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

@@ -14,7 +14,7 @@ from hs_ask_tell import _checks
 from hs_ask_tell._core.optimizer import Optimizer, engine_of
 from hs_ask_tell._points.variables import Categorical
 from hs_ask_tell._results.records import values_of
-from hs_ask_tell._running.minimize import Result
+from hs_ask_tell._running.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

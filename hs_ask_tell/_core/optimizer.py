@@ -80,7 +80,7 @@ class Optimizer(ABC):
         **unknown: Any,
     ) -> None:
         for name in unknown:
-            hint = checks.suggestion(name, checks.keywords(type(self)))
+            hint = checks.option(name, checks.keywords(type(self)))
             raise TypeError(f"{type(self).__name__} has no option {name!r}. {hint}")
         if decay_index is not None and epsilon is None and not self._decays:
             raise ValueError(f"decay_index={decay_index!r} has no effect without epsilon.")

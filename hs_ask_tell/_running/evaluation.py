@@ -1,12 +1,18 @@
 """Calling the user's functions, here or in a worker."""
 
+import math
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from hs_ask_tell import _checks as checks
 from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._results.ranking import floats
 from hs_ask_tell._results.records import Harmony, values_of
+
+#: The harmonies of one call: several if the function is vectorized.
+Job = list[Harmony]
 
 
 class Caught(NamedTuple):
@@ -15,15 +21,34 @@ class Caught(NamedTuple):
     error: str
 
 
+class Jobs(Protocol):
+    """What a `Run` evaluates. It is called in the worker, so an executor may pickle it."""
+
+    def argument(self, job: Job, /) -> Any:
+        """Return what the call takes, just before each start of the job."""
+
+    def __call__(self, argument: Any, /) -> Any:
+        """Evaluate."""
+
+    def results(self, returned: Any, job: Job, /) -> list[tuple[Any, Any]]:
+        """Return each harmony's value and constraints from what a call returned, or a `Caught`."""
+
+
 class Evaluation:
-    """The objective and the constraints as one picklable function."""
+    """The `Jobs` of `minimize`: the objective and the constraints as one function.
+
+    Attributes:
+        nan_constraints: Whether a result was a failure because of its constraints.
+    """
 
     def __init__(
         self,
-        fun: Callable[[Any], Any],
+        fun: Callable[..., Any],
+        args: Any,
         constraints: Any,
         catch: Any,
         space: Space,
+        objectives: int,
         *,
         vectorized: bool,
     ) -> None:
@@ -39,60 +64,95 @@ class Evaluation:
             )
         if vectorized and not space.numeric:
             raise ValueError("vectorized=True passes arrays, which cannot hold a Categorical.")
-        self.fun, self.constraints = fun, constraints
-        self.named, self.vectorized = space.named, vectorized
+        self._fun, self._constraints = fun, constraints
+        self._args = args if isinstance(args, tuple) else (args,)
+        self._named, self._vectorized, self._objectives = space.named, vectorized, objectives
+        self.nan_constraints = False
 
-    def argument(self, harmonies: list[Harmony]) -> Any:
+    def argument(self, job: Job) -> Any:
         """Return what the user's functions take for these harmonies."""
-        if self.vectorized:
-            return np.array([values_of(harmony) for harmony in harmonies])
-        return harmonies[0].params if self.named else harmonies[0].x
+        if self._vectorized:
+            return np.array([values_of(harmony) for harmony in job])
+        return job[0].params if self._named else job[0].x
 
     def __call__(self, argument: Any) -> Any:
         # Catching here, in the worker, lets the executor's own errors through.
         try:
-            if self.constraints is None or self.constraints is True:
-                return self.fun(argument)
+            if self._constraints is None or self._constraints is True:
+                return self._fun(argument, *self._args)
             # Each gets its own, because a function may write to its argument.
-            return self.fun(argument.copy()), self.constraints(argument)
+            return self._fun(argument.copy(), *self._args), self._constraints(argument, *self._args)
         except self._catch as error:
             return Caught(repr(error))
 
-    def results(self, returned: Any, count: int) -> list[tuple[Any, Any]]:
+    def results(self, returned: Any, job: Job) -> list[tuple[Any, Any]]:
         """Return the value and the constraints of each point from what a call returned."""
+        count = len(job)
         if isinstance(returned, Caught):
-            return [(np.nan, None)] * count
-        if self.constraints is None:
-            value, constraints = returned, None
-        elif isinstance(returned, tuple | list) and len(returned) == 2:
-            value, constraints = returned
-        elif (
-            isinstance(returned, float | np.floating)
-            and returned != returned
-            and not self.vectorized
-        ):
-            value, constraints = returned, None
-        else:
-            raise TypeError(
-                f"With constraints=True, fun must return (value, constraints), got {returned!r}."
-            )
-        if not self.vectorized:
-            return [(value, constraints)]
-        rows = np.empty((count, 0)) if constraints is None else np.asarray(constraints)
+            return [(math.nan, None)] * count
+        value, constraints = (returned, None) if self._constraints is None else self._pair(returned)
+        if not self._vectorized:
+            if isinstance(value, np.ndarray) and value.size == self._objectives:
+                value = _array(value).ravel().tolist()
+            return [(value, None) if constraints is None else self._result(value, constraints)]
+        values = value_rows(value, count, self._objectives).tolist()
+        if constraints is None:
+            return [(value, None) for value in values]
+        rows = _array(constraints)
         if rows.ndim not in (1, 2) or len(rows) != count:
             raise ValueError(
                 f"With vectorized=True, the constraints must have one row for each of the {count} "
                 f"points, got shape {rows.shape}."
             )
-        return list(zip(column(value, count).tolist(), rows.tolist(), strict=True))
+        return list(map(self._result, values, rows.tolist()))
+
+    def _pair(self, returned: Any) -> tuple[Any, Any]:
+        paired = isinstance(returned, tuple | list) and len(returned) == 2
+        # Two numbers are two objectives without their constraints.
+        bare = paired and self._objectives > 1 and not isinstance(returned[0], Iterable)
+        if self._constraints is not True or (paired and not bare):
+            return returned
+        if not self._vectorized and _has_nan(returned[0] if paired else returned):
+            return math.nan, None
+        several = f"(values, constraints) with {self._objectives} values"
+        shape = several if self._objectives > 1 else "(value, constraints)"
+        raise TypeError(f"With constraints=True, fun must return {shape}, got {returned!r}.")
+
+    def _result(self, value: Any, constraints: Any) -> tuple[Any, Any]:
+        """Make a failure of NaN among the constraints, which would stop every rerun too."""
+        if not _has_nan(constraints):
+            return value, constraints
+        self.nan_constraints = self.nan_constraints or not _has_nan(value)
+        return math.nan, None
 
 
-def column(returned: Any, count: int) -> Array:
-    """Return what a vectorized objective gave as floats, or raise."""
-    values = np.asarray(returned)
-    if values.shape != (count,) or values.dtype.kind not in "biuf":
+def _has_nan(numbers: Any) -> bool:
+    try:
+        return any(map(math.isnan, floats("numbers", numbers)))
+    except (TypeError, ValueError):
+        return False  # What is no number is for `tell` to refuse.
+
+
+def _array(numbers: Any) -> Any:
+    """Return an array with NaN for whatever was masked, which `np.asarray` alone would reveal."""
+    if isinstance(numbers, list | tuple):
+        numbers = [item if isinstance(item, float) else _array(item) for item in numbers]
+    return np.asarray(checks.unmask(numbers))
+
+
+def value_rows(returned: Any, count: int, objectives: int = 1) -> Array:
+    """Return what a vectorized objective gave as floats, with a column each if it has several."""
+    values = returned if type(returned) is np.ndarray else _array(returned)
+    shape = (count,) if objectives == 1 else (count, objectives)
+    if objectives == 1 and values.shape == (count, 1):
+        values = values[:, 0]
+    elif objectives > 1 and isinstance(returned, tuple):
+        values = values.T
+    if values.shape != shape or values.dtype.kind not in "biuf":
+        wanted = "one number" if objectives == 1 else f"a row of {objectives} numbers"
+        other = "" if objectives == 1 else " or a tuple of one array for each objective,"
         raise ValueError(
-            f"With vectorized=True, fun must return one number for each of the {count} rows, "
+            f"With vectorized=True, fun must return {wanted} for each of the {count} rows,{other} "
             f"got shape {values.shape} and dtype {values.dtype}."
         )
     return values.astype(float, copy=False)

@@ -1,9 +1,12 @@
 """From a checkpoint to an optimizer."""
 
+import inspect
 import os
 import warnings
 from itertools import zip_longest
 from typing import Any
+
+import numpy as np
 
 from hs_ask_tell._core.optimizer import Optimizer, RandomSearchWarning, engine_of, saved_name
 from hs_ask_tell._points.schema import decode_space, encode_space
@@ -30,7 +33,8 @@ def load(
         path: The checkpoint, which is only read.
         space: The space again; needed if it has choices that JSON cannot hold.
         variant: The variant again; needed if it is a class of your own.
-        options: Options again; needed for those that JSON cannot hold.
+        options: Options again; needed for those that JSON cannot hold. The others are only
+            compared with those of the saved run.
 
     Raises:
         ValueError: The file is damaged, foreign or from a newer release, or it was saved with
@@ -45,6 +49,8 @@ def load(
         with warnings.catch_warnings(action="ignore", category=RandomSearchWarning):
             optimizer = _variant(document, cls)(arguments[0], **arguments[1])
         engine_of(optimizer).restore(document)
+        for name, value in options.items():
+            _compare(name, value, document, optimizer)
     except _MismatchError as error:
         raise ValueError(f"The checkpoint {path!r} {error}") from None
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
@@ -81,17 +87,63 @@ def _space(document: dict[str, Any], given: Space | None) -> SpaceLike:
 
 
 def _options(document: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    saved = {"direction": "minimize"} | document["options"]
-    for name, value in given.items():
-        if name not in saved or encode(value) != saved[name]:
-            old = f"{name}={saved[name]!r}" if name in saved else f"no option {name}"
-            raise _MismatchError(f"was started with {old}, and cannot go on with {name}={value!r}.")
     options = {}
     for name, data in document["options"].items():
         try:
-            options[name] = given[name] if name in given else decode(data)
+            same = name in given and encode(given[name]) == data
+            options[name] = given[name] if same else decode(data)
         except OpaqueError:
+            if name in given:
+                raise _refusal(name, given[name], f"{name}={data!r}") from None
             raise _MismatchError(
                 f"has an option that JSON cannot hold: pass it to load as {name}=."
             ) from None
     return options
+
+
+def _compare(name: str, value: Any, document: dict[str, Any], optimizer: Optimizer) -> None:
+    """Raise unless the saved run has this option's value, however each was spelt."""
+    if name == "seed":
+        drawn = value is None or isinstance(value, np.random.Generator | np.random.RandomState)
+        if not drawn and value != int(document["seed"]):
+            raise _refusal(name, value, f"seed={document['seed']}")
+        return
+    if name in document["options"]:
+        if encode(value) == document["options"][name]:
+            return
+        stated = decode(document["options"][name])
+    else:
+        stated = _default(type(optimizer), name)
+    if stated is inspect.Parameter.empty:
+        raise _refusal(name, value, f"no option {name}")
+    # A default of None stands for a value that the variant works out.
+    worked_out = getattr(engine_of(optimizer).clock, name, getattr(optimizer, name, stated))
+    if not (_same(value, stated) or (stated is None and _same(value, worked_out))):
+        old = worked_out if stated is None else stated
+        raise _refusal(name, value, f"no option {name}" if old is None else f"{name}={old!r}")
+
+
+def _default(cls: type, name: str) -> Any:
+    for base in cls.__mro__:
+        if "__init__" in vars(base):
+            parameter = inspect.signature(vars(base)["__init__"]).parameters.get(name)
+            if parameter is not None:
+                return parameter.default
+    return inspect.Parameter.empty
+
+
+def _same(a: Any, b: Any) -> bool:
+    """Compare two values of an option. One number stands for the same in each variable."""
+    if encode(a) == encode(b):
+        return True
+    try:
+        a, b = np.atleast_1d(a, b)
+        if a.dtype.kind in "iuf" and b.dtype.kind in "iuf":
+            a, b = np.broadcast_arrays(a, b)
+        return a.dtype.kind != "O" and np.array_equal(a, b)
+    except ValueError:
+        return False
+
+
+def _refusal(name: str, value: Any, old: str) -> _MismatchError:
+    return _MismatchError(f"was started with {old}, and cannot go on with {name}={value!r}.")

@@ -1,80 +1,43 @@
 """`minimize`: from its arguments to an optimizer, and from the optimizer to its result."""
 
-import math
+import contextlib
+import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from hs_ask_tell import _checks as checks
 from hs_ask_tell._core.optimizer import Optimizer, engine_of
-from hs_ask_tell._points.space import Array, Space, SpaceLike
+from hs_ask_tell._points.space import Space, SpaceLike
 from hs_ask_tell._published.harmony_search import HarmonySearch
 from hs_ask_tell._results.history import affordable
 from hs_ask_tell._results.records import Record
 from hs_ask_tell._running.evaluation import Evaluation
 from hs_ask_tell._running.load import load
-from hs_ask_tell._running.registry import VariantLike, resolve
+from hs_ask_tell._running.progress import Bar
+from hs_ask_tell._running.registry import VARIANTS, VariantLike, resolve
+from hs_ask_tell._running.result import Result, result_of
 from hs_ask_tell._running.run import Run
 from hs_ask_tell._running.watch import Watch
+from hs_ask_tell._storage.files import lock
 
 #: AutoHSAPA gains less speed from a large batch, and loses more quality.
 BATCH_SIZE, AUTO_BATCH_SIZE = 64, 8
 
-MESSAGES = {
-    "budget": "The budget is used up.",
-    "epsilon": "The bandwidth fell below epsilon.",
-    "exhausted": "Every point of the space was tried.",
-    "target": "The target value was reached.",
-    "timeout": "The time limit was reached.",
-    "callback": "The callback ended the run.",
-    "interrupted": "The run was interrupted.",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """What `minimize` found.
-
-    Attributes:
-        x: The best point as an array; None if a variable is categorical or there is no result.
-        params: The best point by name; empty if there is no result.
-        fun: Its value; NaN if there is no result.
-        nfev: The number of finished evaluations, with failures and those before a resumption.
-        success: Whether the point is feasible and the run was not interrupted.
-        message: Why the run ended, and what went wrong.
-        stop_reason: ``"budget"``, ``"epsilon"``, ``"exhausted"``, ``"target"``, ``"timeout"``,
-            ``"callback"`` or ``"interrupted"``.
-        optimizer: The optimizer, with its history. It can go on with ask and tell.
-    """
-
-    x: Array | Any
-    params: dict[str, Any]
-    fun: float
-    nfev: int
-    success: bool
-    message: str
-    stop_reason: str
-    optimizer: Optimizer = field(repr=False)
-
-    @property
-    def convergence(self) -> Array:
-        """The best feasible value after each evaluation; NaN until there is one."""
-        return self.optimizer.convergence
-
 
 def minimize(
-    fun: Callable[[Any], Any],
+    fun: Callable[..., Any],
     space: SpaceLike,
     *,
-    variant: VariantLike = "auto",
+    args: Any = (),
+    variant: VariantLike | None = None,
     budget: int | None = None,
     epsilon: float | None = None,
     decay_index: float | None = None,
-    constraints: Callable[[Any], Any] | Literal[True] | None = None,
+    constraints: Callable[..., Any] | Literal[True] | None = None,
     seed: int | np.random.Generator | None = None,
     vectorized: bool = False,
     batch_size: int | None = None,
@@ -93,20 +56,25 @@ def minimize(
 
     Args:
         fun: Takes an array for a list of bounds, and a dict for a named space. NaN is a failure.
-        space: A dict of `Float`, `Int` and `Categorical`, or a list of ``(low, high)`` pairs.
-        variant: A name such as ``"hsapa"``, or a class. The default is `AutoHSAPA`.
+            With a list as ``direction=``, it returns one value for each objective.
+        space: A dict of `Float`, `Int` and `Categorical`, a list of ``(low, high)`` pairs, or
+            SciPy's `Bounds`.
+        args: A tuple of further arguments for `fun`, and for `constraints` too.
+        variant: A name such as ``"hsapa"``, or a class. The default is `AutoHSAPA`, or that of
+            the checkpoint.
         budget: The number of evaluations.
         epsilon: The bandwidth threshold that ends the run; see `Optimizer`.
         decay_index: How slowly that bandwidth decays.
         constraints: Takes what `fun` takes and returns numbers that are all at most 0 where the
-            point is feasible. True says that `fun` returns ``(value, constraints)``.
+            point is feasible; NaN is a failure. True says that `fun` returns
+            ``(value, constraints)``.
         seed: Makes a run without an executor repeatable.
         vectorized: `fun` and `constraints` take an array of one row per point, and return one
-            value and one row of constraints per point.
+            value, or row of values, and one row of constraints per point.
         batch_size: The number of those rows. By default 8 for `AutoHSAPA` and 64 for the others,
             or a twentieth of a short run.
         x0: A point, or a list of points, to evaluate first.
-        target: Stop once a feasible value is at least this good.
+        target: Stop once a feasible value is at least this good. For a single objective.
         timeout: Stop after this many seconds. An executor's running jobs are left pending.
         callback: Called as ``callback(optimizer, record)`` after each result. It ends the run by
             returning True or raising StopIteration.
@@ -115,41 +83,83 @@ def minimize(
         workers: How many jobs to keep in the executor; by default as many as it has workers.
         checkpoint: A file that the run is saved to as results arrive. If it exists, the run
             resumes from it, with this call's budget, and evaluates its pending points again.
+            One run at a time can have it.
         progress: Show a progress bar, which needs tqdm.
         options: Go to the variant, such as ``hms=30``. Without a checkpoint, `max_history`
             keeps the latest 10,000 results, or fewer beyond 200 variables; None keeps all.
+
+    Raises:
+        OSError: Another run has the checkpoint, or it cannot be saved. If that ends a run that
+            was under way, the error's attribute `result` has all that was found.
 
     Example:
         >>> result = minimize(lambda x: sum((x - 1) ** 2), [(-5, 5)] * 2, budget=80, seed=0)
         >>> result.fun < 1e-3, result.nfev
         (True, 80)
     """
-    cls, parsed = resolve(variant), Space(space)
-    evaluation = Evaluation(fun, constraints, catch, parsed, vectorized=vectorized)
+    cls = None if variant is None else resolve(variant)
+    _check_names(options, cls)
+    parsed = Space(space)
     if batch_size is not None and not vectorized:
         raise ValueError(f"batch_size={batch_size!r} has no effect without vectorized=True.")
-    if checkpoint is not None:
-        checkpoint = os.path.abspath(checkpoint)  # The objective may change the directory.
     rules = {"epsilon": epsilon, "decay_index": decay_index}
     options |= {name: value for name, value in rules.items() if value is not None}
 
-    if checkpoint is not None and os.path.exists(checkpoint):
-        optimizer = load(checkpoint, space=parsed.given(), variant=cls, **options)
-        if budget is not None:
-            optimizer.budget = budget
-    else:
+    with contextlib.ExitStack() as stack:
         if checkpoint is None:
             options.setdefault("max_history", affordable(parsed))
-        optimizer = cls(parsed.given(), budget=budget, seed=seed, **options)
-        for point in _points(x0, parsed):
-            optimizer.enqueue(point)
-    watch = Watch(optimizer, target, timeout, callback, checkpoint, progress)
-    if batch_size is None:
-        most = BATCH_SIZE if isinstance(optimizer, HarmonySearch) else AUTO_BATCH_SIZE
-        batch_size = int(min(most, engine_of(optimizer).clock.length / 20 + 1)) if vectorized else 1
-    run = Run(optimizer, evaluation, watch, checks.integer("batch_size", batch_size, minimum=1))
-    reason = run.finish(executor, _workers(executor, workers))
-    return _result(optimizer, reason, run.last_error)
+        else:
+            checkpoint = os.path.realpath(checkpoint)  # The objective may change the directory.
+            stack.enter_context(lock(checkpoint))
+        if checkpoint is not None and os.path.isfile(checkpoint) and os.path.getsize(checkpoint):
+            optimizer = load(checkpoint, space=parsed.given(), variant=cls, **options)
+            if budget is not None:
+                optimizer.budget = budget
+        else:
+            cls = cls or resolve("auto")
+            optimizer = cls(parsed.given(), budget=budget, seed=seed, **options)
+            for point in _points(x0, parsed):
+                optimizer.enqueue(point)
+
+        objectives = len(engine_of(optimizer).ranking.signs)
+        jobs = Evaluation(fun, args, constraints, catch, parsed, objectives, vectorized=vectorized)
+        watch = Watch(
+            optimizer, target=target, timeout=timeout, callback=callback, checkpoint=checkpoint
+        )
+        size = _batch_size(batch_size, optimizer) if vectorized else 1
+        run = Run(optimizer, jobs, watch, size, arrays=vectorized and constraints is None)
+        if progress:
+            watch.display = stack.enter_context(contextlib.closing(Bar(optimizer))).show
+        try:
+            reason = run.finish(executor, workers)
+        except OSError as error:
+            if watch.saver is not None and error is watch.saver.error:
+                vars(error)["result"] = result_of(optimizer, "unsaved", "")
+                error.add_note("The attribute `result` of this error has all that was found.")
+            raise
+    cause = f" The last error was {run.last_error}." if run.last_error else ""
+    return result_of(optimizer, reason, cause + " The constraints held NaN." * jobs.nan_constraints)
+
+
+def _check_names(options: dict[str, Any], cls: type[Optimizer] | None) -> None:
+    """Refuse what none of our variants takes, before a SciPy call's `x0` is read as the space."""
+    if not options or not (cls is None or cls in VARIANTS.values()):
+        return
+    own = checks.keywords(cls or resolve("auto"))
+    for name in options:
+        if name not in own and not any(name in checks.keywords(v) for v in VARIANTS.values()):
+            known = sorted({*own, *inspect.signature(minimize).parameters} - {"fun", "options"})
+            raise TypeError(f"minimize has no option {name!r}. {checks.option(name, known)}")
+
+
+def _batch_size(given: int | None, optimizer: Optimizer) -> int:
+    if given is not None:
+        return checks.integer("batch_size", given, minimum=1)
+    engine = engine_of(optimizer)
+    most = BATCH_SIZE if isinstance(optimizer, HarmonySearch) else AUTO_BATCH_SIZE
+    size = int(min(most, engine.clock.length / 20 + 1))
+    # In a square array, one row for each objective would pass for one row for each point.
+    return size + (engine.ranking.several and size == len(engine.ranking.signs))
 
 
 def _points(x0: Any, space: Space) -> list[Any]:
@@ -162,34 +172,3 @@ def _points(x0: Any, space: Space) -> list[Any]:
     items = list(x0)
     several = all(isinstance(item, Mapping | list | tuple | np.ndarray) for item in items)
     return items if several else [items]
-
-
-def _workers(executor: Any, workers: int | None) -> int:
-    if executor is None:
-        if workers is not None:
-            raise ValueError(
-                f"workers={workers!r} needs an executor, such as executor=ProcessPoolExecutor()."
-            )
-        return 1
-    if not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
-    if workers is not None:
-        return checks.integer("workers", workers, minimum=1)
-    # The Executor interface does not tell its size; these are Dask's and the standard library's.
-    if hasattr(client := getattr(executor, "_client", executor), "nthreads"):
-        return max(sum(client.nthreads().values()), 1)
-    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-
-
-def _result(optimizer: Optimizer, reason: str, last_error: str | None) -> Result:
-    count, message = engine_of(optimizer).history.count, MESSAGES[reason]
-    if engine_of(optimizer).history.best is None:
-        message += " No evaluation gave a value."
-        if last_error is not None:
-            message += f" The last error was {last_error}."
-        return Result(None, {}, math.nan, count, False, message, reason, optimizer)
-    best = optimizer.best
-    if not best.feasible:
-        message += " No feasible point was found; this is the least infeasible."
-    success = best.feasible and reason != "interrupted"
-    return Result(best.x, best.params, best.value, count, success, message, reason, optimizer)

@@ -1,23 +1,22 @@
-"""What `minimize` does between results: stop, report and save."""
+"""What a run does between results: stop, report and save."""
 
 import math
 import os
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from hs_ask_tell import _checks as checks
 from hs_ask_tell._core.optimizer import Optimizer, engine_of
 from hs_ask_tell._results.records import Record
-
-#: Every result is saved until saving has taken this many seconds and this share of the run.
-SAVING_SECONDS, SAVING_SHARE = 2.0, 0.1
+from hs_ask_tell._running.saving import Saver
 
 
 class Watch:
-    """The target, the time limit, the callback, the checkpoint and the progress bar of a run.
+    """The target, the time limit, the callback, the checkpoint and the display of a run.
+
+    The caller locks the checkpoint. `display` is called after results, and while waiting for them.
 
     Attributes:
         reason: Why the run should end, apart from the optimizer's own rules.
@@ -26,53 +25,53 @@ class Watch:
     def __init__(
         self,
         optimizer: Optimizer,
-        target: float | None,
-        timeout: float | None,
-        callback: Callable[[Optimizer, Record], object] | None,
-        checkpoint: str | os.PathLike[str] | None,
-        progress: bool,
+        *,
+        target: float | None = None,
+        timeout: float | None = None,
+        callback: Callable[[Optimizer, Record], object] | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        display: Callable[[], object] | None = None,
     ) -> None:
-        self._engine = engine = engine_of(optimizer)
-        finite = engine.asks.tried is not None and optimizer.space.count() < math.inf
-        if math.isinf(engine.clock.length) and not finite:  # noqa: SIM102
-            if target is None and timeout is None and callback is None:
+        engine = engine_of(optimizer)
+        unlimited = target is None and timeout is None and callback is None
+        if unlimited and math.isinf(engine.clock.length):  # noqa: SIM102
+            if engine.asks.tried is None or optimizer.space.count() == math.inf:
+                last = "callback=" if engine.ranking.several else "target="
                 raise ValueError(
-                    "The run would never end: pass budget=, epsilon=, timeout= or target=."
+                    f"The run would never end: pass budget=, epsilon=, timeout= or {last}."
                 )
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, got {callback!r}.")
         self._optimizer, self._history = optimizer, engine.history
         self._target = None
         if target is not None:
+            if engine.ranking.several:
+                raise ValueError(
+                    f"target needs a single objective, and there are {len(engine.ranking.signs)}. "
+                    "A callback can end the run once a record's `values` are good enough."
+                )
             self._target = 0.0, engine.ranking.signs[0] * checks.finite("target", target)
-        self._start = time.monotonic()
         self._deadline = None
         if timeout is not None:
-            self._deadline = self._start + checks.positive("timeout", timeout)
-        self.callback = callback
+            self._deadline = time.monotonic() + checks.positive("timeout", timeout)
+        self.callback, self.display = callback, display
+        self.saver = None if checkpoint is None else Saver(optimizer, checkpoint)
         self.reason: str | None = None
-        self._checkpoint = checkpoint
-        self._saving = 0.0
-        self._tqdm = checks.require("tqdm", "progress=True", "all").tqdm if progress else None
-        self._bar: Any = None
 
     def begin(self) -> None:
         """Start. A path that cannot be written fails now, before any evaluation is spent."""
-        self.save()
-        if self._tqdm is not None:
-            length = self._engine.clock.length
-            total = None if math.isinf(length) else int(length)
-            self._bar = self._tqdm(total=total, initial=self._history.count, unit="eval")
+        if self.saver is not None:
+            self.saver.save()
+        self.update()
 
     def end(self) -> None:
-        """Close the bar and save."""
-        if self._bar is not None:
-            self._bar.close()
-        self.save()
+        """Save for the last time."""
+        if self.saver is not None:
+            self.saver.finish()
 
-    def seconds_left(self) -> float | None:
-        """Return the time until the limit, if there is one."""
-        return None if self._deadline is None else max(self._deadline - time.monotonic(), 0)
+    def seconds_left(self) -> float:
+        """Return the time until the limit."""
+        return math.inf if self._deadline is None else max(self._deadline - time.monotonic(), 0)
 
     def stopped(self) -> bool:
         """Tell whether no further evaluation should start."""
@@ -96,19 +95,8 @@ class Watch:
             self.reason = self.reason or "callback"
 
     def update(self) -> None:
-        """Show and save the results so far."""
-        if self._bar is not None:
-            if self._history.improvements:
-                self._bar.set_postfix_str(f"best={self._history.improvements[-1][1]:.6g}", False)
-            self._bar.update(self._history.count - self._bar.n)
-        if self._checkpoint is not None:
-            allowed = SAVING_SECONDS + SAVING_SHARE * (time.monotonic() - self._start)
-            if self._saving <= allowed:
-                self.save()
-
-    def save(self) -> None:
-        """Write the checkpoint, if there is one."""
-        if self._checkpoint is not None:
-            start = time.monotonic()
-            self._optimizer.save(self._checkpoint)
-            self._saving += time.monotonic() - start
+        """Save and show the results so far."""
+        if self.saver is not None:
+            self.saver.update()
+        if self.display is not None:
+            self.display()
