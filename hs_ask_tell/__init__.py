@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from hs_ask_tell import analysis, plot, problems
+from hs_ask_tell import _legacy, analysis, plot, problems
 from hs_ask_tell._auto.search import AutoHSAPA
 from hs_ask_tell._core.optimizer import Optimizer, RandomSearchWarning
 from hs_ask_tell._points.variables import Categorical, Float, Int
@@ -47,6 +47,7 @@ __all__ = [
 for _name in __all__:
     if isinstance(_class := globals()[_name], type):
         _class.__module__ = __name__
+_legacy.install(__name__)
 
 if _TYPE_CHECKING:
     from hs_optuna import HarmonySampler as HarmonySampler

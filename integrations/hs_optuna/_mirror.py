@@ -1,26 +1,66 @@
 """Keeping an optimizer in step with a study, whose parameters become known as it runs."""
 
+import math
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
+from hs_ask_tell._core.hosting import Crowd
 from hs_ask_tell._core.improvisation import stream
 from hs_ask_tell._core.optimizer import Optimizer
 from hs_ask_tell._points.space import Space
-from hs_optuna._ranges import Numeric, Range, outside, to_value, to_variable
+from hs_optuna._feed import Feed
+from hs_optuna._layout import Layout, same
+from hs_optuna._ranges import Numeric, outside, space_of, to_value
 from hs_optuna._replica import Replica
 
 #: How many of the latest trials the search of a single parameter learns from.
 SOLO_TRIALS = 100
+#: How often one trial may be planned, as its parameters turn out otherwise than expected.
+MOST_PLANS = 32
+#: How many trials the rebuilds may replay: at first, and then for each that finishes. So a layout
+#: that never settles is followed at ever longer intervals, and the time per trial stays flat.
+FIRST_REPLAYS, REPLAYS_PER_TRIAL = 600, 4
+
+
+@dataclass
+class Plan:
+    """What is in store for a running trial.
+
+    Attributes:
+        given: Its enqueued parameters.
+        shares: See `Crowd.shares`.
+        params: A value for every parameter, whichever it will ask for.
+        distributions: The ranges that those are from.
+        asked: The names that it has asked for.
+        checked: How many of its parameters were compared with the plan.
+        count: How often it was planned.
+    """
+
+    given: Mapping[str, Any]
+    shares: int = 0
+    params: dict[str, Any] = field(default_factory=dict)
+    distributions: Mapping[str, BaseDistribution] = field(default_factory=dict)
+    asked: set[str] = field(default_factory=set)
+    checked: int = 0
+    count: int = 0
+
+    def contradicted(self, params: dict[str, Any]) -> bool:
+        """Tell whether a parameter that the trial got since the last call is not as planned."""
+        latest = islice(reversed(params.items()), max(len(params) - self.checked, 0))
+        self.checked = len(params)
+        return any(not same(self.params.get(name, value), value) for name, value in latest)
 
 
 class Mirror:
-    """Takes in each trial once, and rebuilds its replica from them when the layout changes.
+    """Takes in each trial once, and rebuilds its replica from them when the layout has changed.
 
     Args:
         variant: Makes an optimizer from a space and a seed.
@@ -29,95 +69,138 @@ class Mirror:
 
     def __init__(self, variant: Callable[..., Optimizer], seed: int) -> None:
         self._variant, self._seed = variant, seed
-        self._trials: list[FrozenTrial] = []
-        self._finished: list[FrozenTrial] = []
-        self._open: list[int] = []
-        self._ranges: dict[str, Range] = {}
-        #: By number, all parameters of the running trials that were planned here.
-        self._plans: dict[int, dict[str, Any]] = {}
+        self.feed, self._layout, self._crowd = Feed(), Layout(), Crowd()
+        self._plans: dict[int, Plan] = {}
+        #: Of the running trials: the parameters seen so far, which may get more, which are lost.
+        self._running: dict[int, dict[str, Any]] = {}
+        self._choosing: set[int] = set()
+        self._lost: set[int] = set()
         self._replica: Replica | None = None
-
-    def continues(self, trials: list[FrozenTrial]) -> bool:
-        """Tell whether these are the trials seen last time, and perhaps more."""
-        if len(trials) < len(self._trials):
-            return False
-        for old in self._trials[-1:] + self._finished[-1:]:
-            if old.datetime_start not in (None, trials[old.number].datetime_start):
-                return False
-        return all(old.params == trials[old.number].params for old in self._finished[-1:])
+        self._version = self._replayed = 0
 
     def update(self, trials: list[FrozenTrial]) -> None:
-        """Take in what is new in a study's trials, which are listed by number."""
-        numbers = [*self._open, *range(len(self._trials), len(trials))]
-        self._trials, self._open = trials, []
-        for number in numbers:
-            trial = trials[number]
-            finished = trial.state.is_finished()
-            for name, distribution in trial.distributions.items():
-                self._cover(name, distribution, finished=finished)
-            if not finished:
-                self._open.append(number)
-                if self._replica is not None and number not in self._plans:
-                    self._replica.reserve(number, trial.params)
-                continue
-            self._plans.pop(number, None)
-            self._finished.append(trial)
-            if self._replica is not None and self._replica.fits(trial):
-                self._replica.take(trial)
-            else:
-                self._replica = None
+        """Take in what is new in a study's trials."""
+        for trial in self.feed.read(trials):
+            if trial.state.is_finished():
+                self._finish(trial)
+            elif trial.state == TrialState.RUNNING and trial.number not in self._lost:
+                self._follow(trial)
+        for number in self._crowd.overdue(self._running):
+            self._forget(number)
+            self._lost.add(number)
+            if self._replica is not None:
+                self._replica.hosted.release(number)
+
+    def _follow(self, trial: FrozenTrial) -> None:
+        number, known = trial.number, self._running.get(trial.number)
+        if known is None or len(known) < len(trial.params):
+            # Copies, because another thread may be adding to them.
+            self._running[number] = trial.params.copy()
+            for name, distribution in trial.distributions.copy().items():
+                self._layout.cover(name, distribution)
+            if self._replica is not None and number not in self._plans:
+                self._reserve(self._replica, number)
+
+    def _finish(self, trial: FrozenTrial) -> None:
+        self._forget(trial.number)
+        self._layout.count(trial)
+        if trial.state == TrialState.COMPLETE:
+            self._crowd.complete(trial.number)
+        plan = self._plans.pop(trial.number, None)
+        if (plan is not None and self._layout.watch(trial, plan.asked)) or (
+            self._replica is not None and not self._replica.take(trial)
+        ):
+            self._replica = None
+
+    def _forget(self, number: int) -> None:
+        self._running.pop(number, None)
+        self._choosing.discard(number)
+        self._lost.discard(number)
+
+    def _reserve(self, replica: Replica, number: int) -> None:
+        plan = self._plans.get(number)
+        whole = replica.reserve(number, (plan.params if plan else {}) | self._running[number])
+        (self._choosing.discard if whole or plan else self._choosing.add)(number)
 
     def length(self) -> float:
         """Return the number of trials after which a stopping rule is met."""
-        return self._current().engine.clock.length if self._ranges else np.inf
+        return self._current().hosted.length if len(self._layout) else math.inf
 
     def sample(
-        self, number: int, fixed: Mapping[str, Any], name: str, distribution: BaseDistribution
+        self, trial: FrozenTrial, name: str, distribution: BaseDistribution, ours: Container[int]
     ) -> Any:
-        """Return one parameter of a trial that already has those in `fixed`."""
-        self._cover(name, distribution, finished=False)
-        plan = self._plans.get(number, {})
-        stale = name not in plan or any(
-            plan.get(key, value) is not value and plan[key] != value for key, value in fixed.items()
-        )
-        if stale:
-            self._plans.pop(number, None)
-            plan = self._plans[number] = self._current().propose(number, fixed)
-        if distribution == self._ranges[name].searched and not outside(distribution, plan[name]):
-            return plan[name]
-        value = to_value(distribution, plan[name])
+        """Return one parameter of a trial. `ours` are the trials that this process has begun."""
+        number, layout = max(trial.number, 0), self._layout
+        layout.cover(name, distribution)
+        if layout.free(name):
+            self._replica = None
+        if (plan := self._plans.get(number)) is None:
+            # A running trial's own attributes cost a query each time they are read.
+            listed = self.feed.open.get(number, trial)
+            plan = self._plans[number] = Plan(listed.system_attrs.get("fixed_params", {}))
+        plan.asked.add(name)
+        # A new name waits for the next rebuild, unless there is nothing to replay.
+        unplanned = name not in plan.params and (not plan.count or not self.feed.finished)
+        stale = plan.contradicted(trial.params) or unplanned or self._replica is None
+        if stale and plan.count < MOST_PLANS:
+            given = {**plan.given, **trial.params}
+            given.pop(name, None)
+            self._plan(number, plan, given, ours)
+        if name not in plan.distributions:
+            if layout.has_results(name):
+                return self._solo(number, name, distribution)
+            rng, space = stream(self._seed, 8, number, _key(name)), space_of(distribution)
+            plan.params[name] = space.decode(space.sample(rng, 1)[0])[""]
+            return plan.params[name]
+        param = plan.params[name]
+        if distribution == plan.distributions[name] and not outside(distribution, param):
+            return param
+        value = to_value(distribution, param)
         if not isinstance(distribution, Numeric) or outside(distribution, value):
             return self._solo(number, name, distribution)
-        space = Space({name: to_variable(distribution)})
-        return space.decode(space.snap(np.array([value])))[name]
+        space = space_of(distribution)
+        return space.decode(space.snap(np.array([value])))[""]
 
-    def _cover(self, name: str, distribution: BaseDistribution, *, finished: bool) -> None:
-        if name not in self._ranges:
-            to_variable(distribution)  # An unusable one is refused before it is remembered.
-            self._ranges[name], self._replica = Range(distribution), None
-        if (self._ranges[name].use if finished else self._ranges[name].widen)(distribution):
-            self._replica = None
+    def _plan(self, number: int, plan: Plan, given: dict[str, Any], ours: Container[int]) -> None:
+        plan.params = {}
+        replica = self._current(rebuild=not plan.count or not self.feed.finished)
+        if not plan.shares:
+            self._choosing.discard(number)
+            plan.shares = self._crowd.shares(number, (n for n in self._choosing if n not in ours))
+        plan.params = replica.propose(number, given, plan.shares)
+        plan.distributions, plan.count = replica.distributions, plan.count + 1
 
-    def _current(self) -> Replica:
-        if self._replica is None:
-            distributions = {name: each.searched for name, each in self._ranges.items()}
-            # The first trial meets one new parameter at a time, and each needs new random numbers.
-            build = partial(self._build, len(distributions))
-            self._replica = Replica(build, distributions, self._finished)
-            for number in self._open:
-                self._replica.reserve(number, self._plans.get(number, self._trials[number].params))
-        return self._replica
+    def _current(self, *, rebuild: bool = True) -> Replica:
+        replica, layout, finished = self._replica, self._layout, self.feed.finished
+        allowed = FIRST_REPLAYS + REPLAYS_PER_TRIAL * len(finished) - self._replayed
+        if replica is not None:
+            outdated = replica.outdated or self._version != layout.version
+            if not (rebuild and outdated and len(finished) <= allowed):
+                return replica
+            self._replayed += len(finished)
+        # The first trial meets one new parameter at a time, and each needs new random numbers.
+        build = partial(self._build, len(layout))
+        self._replica = replica = Replica(build, layout.distributions(), finished, layout.fixed)
+        self._version = layout.version
+        for number in self._running:
+            self._reserve(replica, number)
+        return replica
 
     def _solo(self, number: int, name: str, distribution: BaseDistribution) -> Any:
-        """Search one parameter alone, when the planned value is outside this trial's range."""
+        """Search one parameter alone, when the plan has no value within this trial's range."""
         inside = [
             trial
-            for trial in self._finished[-SOLO_TRIALS:]
+            for trial in self.feed.finished[-SOLO_TRIALS:]
             if trial.state == TrialState.COMPLETE
-            and not outside(distribution, to_value(distribution, trial.params.get(name)))
+            and name in trial.params
+            and not outside(distribution, to_value(distribution, trial.params[name]))
         ]
-        build = partial(self._build, zlib.crc32(name.encode(errors="replace")))
-        return Replica(build, {name: distribution}, inside).propose(number, {})[name]
+        replica = Replica(partial(self._build, _key(name)), {name: distribution}, inside, {})
+        return replica.propose(number, {})[name]
 
     def _build(self, key: int, space: Space) -> Optimizer:
         return self._variant(space, seed=stream(self._seed, 6, key))
+
+
+def _key(name: str) -> int:
+    return zlib.crc32(name.encode(errors="replace"))

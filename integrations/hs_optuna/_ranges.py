@@ -1,6 +1,7 @@
 """Optuna's distributions as variables, and the one range searched for a name whose range varies."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 from optuna.distributions import (
@@ -10,6 +11,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+from hs_ask_tell._points.space import Space
 from hs_ask_tell._points.variables import Categorical, Float, Int, Variable
 
 Numeric = FloatDistribution | IntDistribution
@@ -24,6 +26,18 @@ def to_variable(distribution: BaseDistribution) -> Variable:
     if isinstance(d, FloatDistribution):
         return Float(d.low, d.high, log=d.log, step=d.step)
     raise TypeError(f"{distribution!r} is not a float, int or categorical distribution.")
+
+
+def space_of(distribution: BaseDistribution) -> Space:
+    """Return a space of this one variable, whose name is empty."""
+    variable = to_variable(distribution)
+    # The choices 1, 1.0 and True are equal, so a cache would mix them up.
+    return Space({"": variable}) if isinstance(variable, Categorical) else _numeric_space(variable)
+
+
+@lru_cache(maxsize=256)
+def _numeric_space(variable: Variable) -> Space:
+    return Space({"": variable})
 
 
 def to_value(distribution: BaseDistribution, param: Any) -> float:

@@ -1,6 +1,5 @@
 """An optimizer for one fixed layout of parameters and constraints, fed with Optuna's trials."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,15 +7,12 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from hs_ask_tell._core.optimizer import Optimizer, engine_of
+from hs_ask_tell._core.hosting import Hosted
+from hs_ask_tell._core.optimizer import Optimizer
 from hs_ask_tell._points.inference import infer_conditions
 from hs_ask_tell._points.space import Array, Mask, Space
+from hs_optuna._constraints import UNSTATED, constraints_of
 from hs_optuna._ranges import outside, to_value, to_variable
-
-
-def constraints_of(trial: FrozenTrial) -> Mapping[str, float]:
-    """Return a trial's constraints by name. Older releases of Optuna have none."""
-    return getattr(trial, "constraints", None) or {}
 
 
 class Replica:
@@ -26,6 +22,10 @@ class Replica:
         build: Makes the optimizer for a space.
         distributions: The searched range of each parameter.
         finished: The trials to start from.
+        fixed: The parameters that are imposed on every trial.
+
+    Attributes:
+        outdated: Whether a later trial has shown another constraint or condition.
     """
 
     def __init__(
@@ -33,92 +33,81 @@ class Replica:
         build: Callable[[Space], Optimizer],
         distributions: dict[str, BaseDistribution],
         finished: Sequence[FrozenTrial],
+        fixed: Mapping[str, Any],
     ) -> None:
-        self.distributions = distributions
-        complete = [trial for trial in finished if trial.state == TrialState.COMPLETE]
-        self._constraints = sorted({name for trial in complete for name in constraints_of(trial)})
+        self.distributions, self.outdated = distributions, False
+        self._columns = {name: (i, d) for i, (name, d) in enumerate(distributions.items())}
+        complete = np.array([trial.state == TrialState.COMPLETE for trial in finished], dtype=bool)
+        self._constraints = sorted(
+            {name for i in np.flatnonzero(complete) for name in constraints_of(finished[i])}
+        )
         self._space = space = Space({name: to_variable(d) for name, d in distributions.items()})
-        # A trial that failed or was pruned may have ended before its last suggestion.
-        points = np.reshape([self._values(trial.params) for trial in complete], (-1, len(space)))
-        absent = np.isnan(points).any(axis=0)
-        conditions = infer_conditions(space, points, np.isnan(points))
-        self._space = space = Space(space.given(), partial=absent.any(), conditions=conditions)
-        self._unexplained = absent & ~np.isnan(points).all(axis=0)
-        self._unexplained[[condition.child for condition in space.conditions]] = False
-        self.optimizer = build(space)
-        self.engine = engine_of(self.optimizer)
-        self._seen = np.zeros(len(space), dtype=bool)
-        self._failed: set[bytes] = set()
-        for trial in finished:
-            self.take(trial)
+        points = self._rows([trial.params for trial in finished])
+        absent = _absent(points, complete[:, None])
+        if absent.any():
+            conditions = infer_conditions(space, points, absent)
+            self._space = space = Space(space.given(), partial=True, conditions=conditions)
+        #: The variables that come and go for no known reason.
+        self._erratic = absent.any(axis=0)
+        self._erratic[[condition.child for condition in space.conditions]] = False
+        #: Those of them that no finished trial has had yet.
+        self._unseen = self._erratic & np.isnan(points).all(axis=0)
+        self.hosted = Hosted(build(space), self._values(fixed))
+        for trial, values in zip(finished, points, strict=True):
+            self._tell(trial, values)
 
-    def fits(self, trial: FrozenTrial) -> bool:
-        """Tell whether a finished trial agrees with what is known of the layout."""
-        if trial.state != TrialState.COMPLETE:
-            return True
-        if constraints_of(trial).keys() - self._constraints:
+    def take(self, trial: FrozenTrial) -> bool:
+        """Pass on a finished trial, or return False if this space has no place for it."""
+        values, complete = self._values(trial.params), trial.state == TrialState.COMPLETE
+        if complete and not self._space.partial and np.isnan(values).any():
             return False
-        if not self._space.partial:
-            return self.distributions.keys() <= trial.params.keys()
-        values = self._values(trial.params)
-        return self._explained(values, np.isnan(values) & ~self._unexplained)
+        if complete and constraints_of(trial).keys() - self._constraints:
+            self.outdated = True
+        if not self.outdated and (self._space.partial or not complete):
+            absent = _absent(values, complete) & ~self._erratic
+            self.outdated = not self._space.explains(values, absent) or bool(
+                (self._unseen & ~np.isnan(values)).any()
+            )
+        self._tell(trial, values)
+        return True
 
-    def _explained(self, values: Array, gaps: Mask) -> bool:
-        """Tell whether the conditions rule out exactly what these values lack among `gaps`."""
-        filled = np.where(gaps, self._space.first, values)
-        return np.array_equal(np.isnan(self._space.mask(filled)), np.isnan(values))
-
-    def take(self, trial: FrozenTrial) -> None:
-        """Tell the optimizer of a finished trial. One that failed or was pruned is a failure."""
-        values = self._values(trial.params)
-        if np.isnan(values).all() or self._left_behind(trial):
-            self.engine.asks.release(trial.number)
-            return
-        self.engine.asks.hold(trial.number, values)
-        self._close(trial.state, values)
-        if trial.state != TrialState.FAIL and trial.intermediate_values:
-            self.engine.report(trial.number, trial.intermediate_values)
-        if trial.state != TrialState.COMPLETE or trial.value is None:
-            self.optimizer.fail(trial.number)
-            return
-        known = constraints_of(trial) if self._constraints else {}
-        constraints = [known.get(name, 0.0) for name in self._constraints]
-        constraints = [math.inf if math.isnan(g) else g for g in constraints]
-        self.optimizer.tell(trial.number, trial.value, constraints or None)
-
-    def _close(self, state: TrialState, values: Array) -> None:
-        """Keep a trial from coming again with other values of the parameters it never asked for."""
-        absent, tried = np.isnan(values), self.engine.asks.tried
-        self._seen |= ~absent
-        if tried is None or not absent.any() or self._explained(values, absent):
-            return
-        if state == TrialState.COMPLETE:
-            if not (absent & self._seen).any():
-                return  # They may have been added to the objective since.
-        elif any(((member[1] == values) | absent).all() for member in self.optimizer.hm.entries):
-            return  # Another trial got past this point.
-        if state == TrialState.FAIL and values.tobytes() not in self._failed:
-            self._failed.add(values.tobytes())  # Once may be an accident.
+    def _tell(self, trial: FrozenTrial, values: Array) -> None:
+        number, curve = trial.number, trial.intermediate_values
+        if self._left_behind(trial):
+            self.hosted.release(number)
+        elif trial.state == TrialState.COMPLETE:
+            known = constraints_of(trial) if self._constraints else {}
+            constraints = [known.get(name, UNSTATED) for name in self._constraints]
+            self.hosted.tell(number, values, trial.values, constraints, curve)
+        elif trial.state == TrialState.PRUNED:
+            self.hosted.stop(number, values, curve)
         else:
-            tried.close(values)
+            self.hosted.crash(number, values)
 
-    def reserve(self, number: int, params: Mapping[str, Any]) -> None:
-        """Tell the optimizer of a running trial."""
-        if not np.isnan(values := self._values(params)).all():
-            self.engine.asks.hold(number, values)
+    def reserve(self, number: int, params: Mapping[str, Any]) -> bool:
+        """Pass on a running trial, and tell whether it has all its parameters."""
+        self.hosted.hold(number, values := self._values(params))
+        return bool(params) and self._space.explains(values, np.isnan(values) & ~self._erratic)
 
-    def propose(self, number: int, fixed: Mapping[str, Any]) -> dict[str, Any]:
+    def propose(self, number: int, given: Mapping[str, Any], shares: int = 1) -> dict[str, Any]:
         """Return all parameters for a trial that already has these."""
-        values = self.engine.ask_as(number, self._values(fixed) if fixed else None)
-        return self._space.decode(values) | dict(fixed)
+        values = self.hosted.ask(number, self._values(given), shares)
+        return self._space.decode(values) | dict(given)
 
     def _values(self, params: Mapping[str, Any]) -> Array:
+        return self._rows([params])[0] if params else np.full(len(self._columns), np.nan)
+
+    def _rows(self, trials: Sequence[Mapping[str, Any]]) -> Array:
         """Return the nearest legal values, with NaN for the missing ones."""
-        space = self._space
-        items = self.distributions.items()
-        values = np.array([to_value(d, params[n]) if n in params else np.nan for n, d in items])
-        values = np.minimum(np.maximum(values, space.first), space.last)
-        return space.snap(values) if space.has_discrete else values
+        space, columns = self._space, self._columns
+        rows = np.full((len(trials), len(columns)), np.nan)
+        for row, params in zip(rows, trials, strict=True):
+            for name, param in params.items():
+                if name in columns:
+                    column, distribution = columns[name]
+                    row[column] = to_value(distribution, param)
+        rows = np.minimum(np.maximum(rows, space.first), space.last)
+        return space.snap(rows) if space.has_discrete else rows
 
     def _left_behind(self, trial: FrozenTrial) -> bool:
         """Tell whether a trial lies in a range that is no longer searched."""
@@ -128,3 +117,10 @@ class Replica:
                 if value != value or (outside(searched, value) and not outside(own, value)):
                     return True
         return False
+
+
+def _absent(values: Array, complete: Mask | bool) -> Mask:
+    """Tell which gaps are absences: another trial may have ended before its last suggestions."""
+    present = ~np.isnan(values)
+    reached = np.logical_or.accumulate(present[..., ::-1], axis=-1)[..., ::-1]
+    return ~present & (reached | complete)

@@ -8,7 +8,7 @@ cases = pytest.importorskip("optuna.testing.pytest_samplers", reason="this Optun
 
 
 class TestContract(
-    cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.SingleOnlySamplerTestCase
+    cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.MultiObjectiveSamplerTestCase
 ):
     @pytest.fixture(
         params=[lambda: HSAPASampler(seed=0), lambda: HarmonySampler("ihs", budget=30, seed=0)],

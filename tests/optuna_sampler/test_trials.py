@@ -128,20 +128,34 @@ def test_constraints_also_those_that_only_some_trials_have():
     assert 2 <= min(trial.value for trial in feasible) < 2.3
 
 
-def test_several_objectives_and_bad_options_are_refused():
-    with pytest.raises(ValueError, match="one objective"):
-        studied(lambda t: (bowl(t), 0), 1, directions=["minimize"] * 2)
+def test_bad_options_are_refused():
     with pytest.raises(ValueError, match="pass budget=, or epsilon="):
         HSAPASampler(paper=True)
-    with pytest.raises(TypeError, match="no option 'constraints_func'"):
-        HSAPASampler(constraints_func=len)
+    with pytest.raises(TypeError, match="no option 'n_startup_trials'"):
+        HSAPASampler(n_startup_trials=5)
+    with pytest.raises(TypeError, match="constraints_func must be a function"):
+        HSAPASampler(constraints_func=[0.0])
 
 
-def test_a_pickled_sampler_continues_exactly():
+def test_a_pickled_sampler_holds_only_its_arguments_under_public_names():
+    pickled = pickle.dumps(studied(branches, 25).sampler)
+    assert pickled == pickle.dumps(HSAPASampler(seed=0))
+    assert b"hs_optuna._" not in pickled
+    assert b"hs_ask_tell._" not in pickled
+
+
+def test_a_pickled_study_of_a_published_variant_continues_exactly():
+    study = pickle.loads(pickle.dumps(studied(bowl, 25, HarmonySampler("hs", hms=5, seed=0))))
+    study.optimize(bowl, n_trials=10)
+    assert points(study) == points(studied(bowl, 35, HarmonySampler("hs", hms=5, seed=0)))
+
+
+def test_a_pickled_study_of_the_default_continues_as_a_resumed_one():
     study = studied(branches, 25)
-    study.sampler = pickle.loads(pickle.dumps(study.sampler))
-    study.optimize(branches, n_trials=10)
-    assert points(study) == points(studied(branches, 35))
+    copy, study.sampler = pickle.loads(pickle.dumps(study)), HSAPASampler(seed=0)
+    for each in (study, copy):
+        each.optimize(branches, n_trials=10)
+    assert points(copy) == points(study)
 
 
 @pytest.mark.parametrize("first_length", [1, 30])
