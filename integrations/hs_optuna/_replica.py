@@ -1,6 +1,7 @@
 """An optimizer for one fixed layout of parameters and constraints, fed with Optuna's trials."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class Replica:
         self._columns = {name: (i, d) for i, (name, d) in enumerate(distributions.items())}
         complete = np.array([trial.state == TrialState.COMPLETE for trial in finished], dtype=bool)
         self._constraints = sorted(
-            {name for i in np.flatnonzero(complete) for name in constraints_of(finished[i])}
+            {name for trial in compress(finished, complete) for name in constraints_of(trial)}
         )
         self._space = space = Space({name: to_variable(d) for name, d in distributions.items()})
         points = self._rows([trial.params for trial in finished])
@@ -48,7 +49,7 @@ class Replica:
             conditions = infer_conditions(space, points, absent)
             self._space = space = Space(space.given(), partial=True, conditions=conditions)
         #: The variables that come and go for no known reason.
-        self._erratic = absent.any(axis=0)
+        self._erratic = np.count_nonzero(absent, axis=0) > 0
         self._erratic[[condition.child for condition in space.conditions]] = False
         #: Those of them that no finished trial has had yet.
         self._unseen = self._erratic & np.isnan(points).all(axis=0)
