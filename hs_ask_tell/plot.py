@@ -6,24 +6,31 @@ returns them.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hs_ask_tell import _checks
 from hs_ask_tell._core.optimizer import Optimizer, engine_of
+from hs_ask_tell._points.space import Array
 from hs_ask_tell._points.variables import Categorical
-from hs_ask_tell._results.records import values_of
+from hs_ask_tell._results.records import Record, values_of
 from hs_ask_tell._running.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "spread", "variables"]
+__all__ = ["convergence", "front", "spread", "variables"]
 
 _Run = Optimizer | Result
 
+#: How far an axis of `front` reaches beyond the front, in the front's own widths.
+_REACH = 8
+#: Matplotlib cannot place ticks much beyond this, so larger values are drawn as infinities are.
+_HUGE = 1e150
 
+
+@_checks.quiet
 def convergence(
     runs: _Run | Sequence[_Run] | Mapping[str, _Run], ax: "Axes | None" = None
 ) -> "Axes":
@@ -40,6 +47,8 @@ def convergence(
         labelled = [(type(optimizer).__name__, optimizer) for optimizer in optimizers]
     if not labelled:
         raise ValueError("runs is empty: there is nothing to plot.")
+    if any(engine_of(optimizer).ranking.several for _, optimizer in labelled):
+        raise ValueError("A run with several objectives has no best value to plot: use plot.front.")
     ax = ax or _new_axes()[0]
     for label, optimizer in labelled:
         steps = engine_of(optimizer).history.improvements
@@ -52,8 +61,177 @@ def convergence(
     return ax
 
 
+@_checks.quiet
+def front(run: _Run, ax: "Axes | None" = None, *, labels: Sequence[str] | None = None) -> "Axes":
+    """Plot the front among the results in the history. Failures are left out.
+
+    Two objectives are plotted against each other, and one against the evaluations. With more,
+    each result is a line across one upright axis for each objective, on which lower is better.
+    Infinities, and values so far off that they would shrink the front to a dot, lie on the edge.
+
+    Args:
+        run: The run.
+        ax: Where to draw.
+        labels: The names of the objectives.
+    """
+    optimizer = _optimizer(run)
+    directions = engine_of(optimizer).ranking.directions
+    labels = _objectives(optimizer) if labels is None else labels
+    labels = [labels] if isinstance(labels, str) else list(labels)
+    if len(labels) != len(directions):
+        raise ValueError(f"labels must name the {len(directions)} objectives, got {labels!r}.")
+    groups = _groups(optimizer)
+    if not any(map(len, groups)):
+        raise ValueError("There is nothing to plot: the history holds no result with a value.")
+    ax = ax or _new_axes()[0]
+    if len(directions) > 2:
+        _parallel(ax, [group[:, 1:] for group in groups], labels, directions)
+    else:
+        names = ["evaluations", *map("{} ({})".format, labels, directions)]
+        _plane(ax, [group[:, -2:] for group in groups], names[-2:], directions)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize="small")
+    return ax
+
+
+def _groups(optimizer: Optimizer) -> list[Array]:
+    """Return the infeasible, the dominated and the front's results: their count, then values."""
+    engine, leaders = engine_of(optimizer), optimizer.front
+    history = optimizer.history
+    counts: dict[Record, int] = {}
+    rows: list[list[tuple[float, ...]]] = [[], []]
+    on_front = set(leaders)
+    for count, record in enumerate(history, engine.history.count - len(history) + 1):
+        if record in on_front:
+            counts[record] = count
+        elif not record.failed:
+            rows[record.feasible].append((count, *record.values))
+    # The front may hold results that the history has dropped.
+    rows.append([(counts.get(r, (r.id or 0) + 1), *r.values) for r in leaders])
+    return [np.reshape(np.array(each, float), (-1, 1 + len(engine.ranking.signs))) for each in rows]
+
+
+class _View(NamedTuple):
+    """The part of an objective's values that an axis shows."""
+
+    scale: str
+    low: float
+    high: float
+
+    def place(self, values: Array) -> Array:
+        """Return how far along the axis these values lie: 0 to 1, and just outside if beyond."""
+        scaled = np.log if self.scale == "log" else np.positive
+        low, high = scaled([self.low, self.high])
+        shares = (scaled(values.clip(self.low, self.high)) - low) / (high - low)
+        return shares + 0.05 * (values > self.high) - 0.05 * (values < self.low)
+
+    def value(self, shares: Array) -> Array:
+        """Undo `place`."""
+        if self.scale == "log":
+            return np.exp(math.log(self.low) * (1 - shares) + math.log(self.high) * shares)
+        return self.low + shares * (self.high - self.low)
+
+
+def _view(groups: list[Array], column: int) -> _View:
+    """Return a view of all the values, short of those that are far from the front."""
+    every, near = np.concatenate(groups)[:, column], groups[-1][:, column]
+    every, near = every[abs(every) < _HUGE], near[abs(near) < _HUGE]
+    if not len(every) or every.min() == every.max():
+        middle = every[0] if len(every) else 0.0
+        return _View("linear", middle - (abs(middle) or 1), middle + (abs(middle) or 1))
+    view = _fit(every)
+    if len(near) and (reach := _REACH * np.ptp(ends := view.place(near))) > 0:
+        places = view.place(every)
+        view = _fit(every[(places >= ends.min() - reach) & (places <= ends.max() + reach)])
+    return view
+
+
+def _fit(values: Array) -> _View:
+    """Return a view of these values: logarithmic if most of them would huddle at the low end."""
+    low, middle, high = values.min(), np.median(values), values.max()
+    huddled = low > 1 / _HUGE and middle < high / 10 and _scale(values) == "log"
+    return _View("log" if huddled else "linear", low, high)
+
+
+def _plane(ax: "Axes", groups: list[Array], names: list[str], directions: Sequence[str]) -> None:
+    views = [_view(groups, 0), _view(groups, 1)]
+    if len(directions) == 1:  # No evaluation is too far from the best one.
+        views[0] = _View("linear", 0, np.concatenate(groups)[:, 0].max())
+    styles: list[dict[str, Any]] = [
+        {"label": "infeasible", "marker": "x", "color": "0.7", "markersize": 4},
+        {"label": "dominated", "marker": ".", "color": "C0", "alpha": 0.5},
+        {"label": "front", "marker": "o", "color": "C3", "markersize": 5},
+    ]
+    for group, style in zip(groups, styles, strict=True):
+        places = np.column_stack([view.place(group[:, i]) for i, view in enumerate(views)])
+        edge = np.column_stack([view.value(places[:, i]) for i, view in enumerate(views)])
+        beyond = (places < 0) | (places > 1)
+        points, off = np.where(beyond, edge, group), beyond.any(axis=1)
+        style |= {"linestyle": "", "rasterized": len(group) > 5000}
+        if not off.all():
+            ax.plot(*points[~off].T, **style)
+        if off.any():
+            style |= {"label": f"{style['label']}, off the scale", "marker": "D", "markersize": 5}
+            ax.plot(*points[off].T, **style, fillstyle="none")
+    if len(directions) == 2:  # The border of what the front, which was drawn last, dominates.
+        ax.plot(*points.T, drawstyle="steps-post", color="C3", linewidth=0.8, zorder=1)
+    ax.set(xscale=views[0].scale, yscale=views[1].scale)
+    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_ylabel(names[1], parse_math=False)
+
+
+def _parallel(ax: "Axes", groups: list[Array], names: list[str], directions: Sequence[str]) -> None:
+    from matplotlib.collections import LineCollection
+
+    views = [_view(groups, i) for i in range(len(names))]
+    flipped, across = np.array(directions) == "maximize", np.arange(len(names))
+    styles: list[dict[str, Any]] = [
+        {"label": "infeasible", "color": "0.8", "linestyle": ":", "linewidth": 0.6},
+        {"label": "dominated", "color": "0.8", "linewidth": 0.5},
+        {"label": "front", "linewidth": 1.2},
+    ]
+    for group, style in zip(groups, styles, strict=True):
+        if len(group):
+            heights = np.column_stack([view.place(group[:, i]) for i, view in enumerate(views)])
+            lines = np.stack(
+                np.broadcast_arrays(across, np.where(flipped, 1 - heights, heights)), 2
+            )
+            if "color" not in style:  # Colours, by the first objective, let the eye follow a line.
+                colours = _checks.require("matplotlib", "Plotting", "plot").colormaps["plasma"]
+                style["color"] = colours(np.linspace(0, 0.85, len(group)))
+            style |= {
+                "alpha": max(min(8 / len(group) ** 0.5, 1), 0.1),
+                "rasterized": len(group) > 1000,
+            }
+            ax.add_collection(LineCollection(list(lines), **style))
+    shares, box = np.linspace(0, 1, 5), {"color": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
+    for i, view in enumerate(views):
+        ax.plot([i] * 5, shares, "-_", color="black", linewidth=0.8)
+        for height, text in zip(
+            shares[:: -1 if flipped[i] else 1], _ticks(view.value(shares)), strict=True
+        ):
+            ax.text(i + 0.015 * len(names), height, text, va="center", fontsize="small", bbox=box)
+    texts = [f"{name}\n({direction})" for name, direction in zip(names, directions, strict=True)]
+    crowded: dict[str, Any] = {"rotation": 90} if len(names) > 6 else {}
+    ax.set_xticks(across, texts, parse_math=False, **crowded)
+    ax.set(xlim=(-0.05 * len(names), 1.12 * len(names) - 1), ylim=(-0.07, 1.07), yticks=[])
+    ax.set(ylabel="\N{LEFTWARDS ARROW} better", frame_on=False)
+
+
+def _ticks(values: Array) -> list[str]:
+    """Return these numbers with three digits, or as many as it takes to tell them apart."""
+    for digits in range(3, 17):
+        if len(set(texts := [f"{value:.{digits}g}" for value in values])) == len(values):
+            break
+    return texts
+
+
+@_checks.quiet
 def variables(
-    run: _Run, names: str | Sequence[str] | None = None, ax: "Axes | Sequence[Axes] | None" = None
+    run: _Run,
+    names: str | Sequence[str] | None = None,
+    ax: "Axes | Sequence[Axes] | None" = None,
+    *,
+    objective: int = 0,
 ) -> list["Axes"]:
     """Plot the value against each variable, for the results in the history.
 
@@ -61,38 +239,49 @@ def variables(
         run: The run.
         names: The variables to show; all by default.
         ax: Where to draw, one Axes for each variable.
+        objective: Which of several objectives to show, from 0. Their front is marked.
     """
     optimizer = _optimizer(run)
-    space = optimizer.space
+    space, labels = optimizer.space, _objectives(optimizer)
+    if (objective := _checks.integer("objective", objective, minimum=0)) >= len(labels):
+        raise ValueError(f"objective must be from 0 to {len(labels) - 1}, got {objective}.")
     names = space.names if names is None else [names] if isinstance(names, str) else names
     for name in set(names) - set(space.names):
         raise ValueError(f"Unknown variable {name!r}. {_checks.suggestion(name, space.names)}")
-    records = [record for record in optimizer.history if math.isfinite(record.value)]
+    records = [record for record in optimizer.history if math.isfinite(record.values[objective])]
     if not records or not names:
         raise ValueError("There is nothing to plot: no variable is named or no value is finite.")
     axes = _new_axes(len(names)) if ax is None else list(np.ravel(np.array(ax, dtype=object)))
     if len(axes) < len(names):
         raise ValueError(f"ax has {len(axes)} Axes for {len(names)} variables.")
-    points, values = np.array([values_of(r) for r in records]), np.array([r.value for r in records])
-    feasible, best = np.array([record.feasible for record in records]), optimizer.best
+    points = np.array([values_of(record) for record in records])
+    values = np.array([record.values[objective] for record in records])
+    feasible, several = np.array([record.feasible for record in records]), len(labels) > 1
+    best = optimizer.front if several else [optimizer.best]
+    mark, size, meaning = ("o", 4, "front") if several else ("*", 12, "best")
     for name, panel in zip(names, axes, strict=False):
         i = space.names.index(name)
         if not feasible.all():
             x, y = points[~feasible, i], values[~feasible]
             panel.plot(x, y, "x", color="0.7", markersize=4, label="infeasible")
         panel.plot(points[feasible, i], values[feasible], ".", alpha=0.6, label="result")
-        panel.plot(values_of(best)[i], best.value, "*", color="C3", markersize=12, label="best")
-        panel.set(xlabel=name, ylabel="value", yscale=_scale(values))
+        marked = [values_of(r)[i] for r in best], [r.values[objective] for r in best]
+        panel.plot(*marked, mark, color="C3", markersize=size, label=meaning)
+        panel.set(ylabel=labels[objective], yscale=_scale(values))
+        panel.set_xlabel(name, parse_math=False)
         if isinstance(variable := space.variables[i], Categorical):
-            labels = [str(choice)[:16] for choice in variable.choices]
-            panel.set_xticks(range(len(labels)), labels, rotation=20)
-            panel.set_xlim(-0.5, len(labels) - 0.5)
+            count = len(variable.choices)
+            places = range(0, count, math.ceil(count / 16))
+            texts = [str(variable.choices[place])[:16] for place in places]
+            panel.set_xticks(places, texts, rotation=20 if count <= 5 else 90, parse_math=False)
+            panel.set_xlim(-0.5, count - 0.5)
         elif variable.log:
             panel.set_xscale("log")
     axes[0].legend(fontsize="small")
     return axes[: len(names)]
 
 
+@_checks.quiet
 def spread(run: _Run, ax: "Axes | None" = None) -> "Axes":
     """Plot the memory's range and the bandwidth over time, each for its widest variable.
 
@@ -127,6 +316,12 @@ def _optimizer(run: Any) -> Optimizer:
     if not engine_of(optimizer).history.count:
         raise ValueError("There is nothing to plot: the run has no results yet.")
     return optimizer
+
+
+def _objectives(optimizer: Optimizer) -> list[str]:
+    """Return the objectives' names, which are those of their columns in `to_dataframe`."""
+    count = len(engine_of(optimizer).ranking.signs)
+    return ["value"] if count == 1 else [f"value_{i}" for i in range(count)]
 
 
 def _new_axes(count: int = 1) -> list["Axes"]:

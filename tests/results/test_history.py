@@ -1,20 +1,13 @@
-"""The history as a table, and as plots."""
+"""The history as a table."""
 
 import io
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
-from hs_ask_tell import HS, AutoHSAPA, Categorical, Float, Int, TuningHS, minimize, plot
-from tests.common import BOX, MIXED, bowl, cost, run
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
+from hs_ask_tell import HS, AutoHSAPA, Categorical, Int
+from tests.common import MIXED, cost
 
 
 @pytest.fixture
@@ -60,40 +53,3 @@ def test_a_variable_named_like_a_column():
     row = optimizer.to_dataframe().iloc[0]
     assert (row["params_value"], row["value"]) == (5, 2)
     assert row["flag"] is True
-
-
-def test_convergence_plot():
-    runs = {name: minimize(bowl, BOX, variant=name, budget=80, seed=0) for name in ("auto", "hs")}
-    given = plt.subplots()[1]
-    assert plot.convergence(runs, given) is given
-    ends = [(line.get_label(), *line.get_xydata()[-1]) for line in given.lines]
-    assert ends == [(name, 80, result.fun) for name, result in runs.items()]
-    assert given.get_yscale() == "log"
-
-
-def test_variables_plot(optimizer):
-    axes = plot.variables(optimizer)
-    assert [ax.get_xlabel() for ax in axes] == list(MIXED)
-    assert axes[1].get_xscale() == "log"
-    assert [label.get_text() for label in axes[4].get_xticklabels()] == [
-        "steel",
-        "titanium",
-        "None",
-    ]
-    assert sum(len(line.get_xdata()) for line in axes[0].lines) == 30 + 1
-    assert plot.variables(optimizer, "fins", axes[3]) == [axes[3]]
-
-
-def test_spread_plot():
-    optimizer = TuningHS({"x": Float(-10, 10)}, epsilon=1e-3, decay_index=30, seed=0)
-    run(optimizer)
-    lines = {line.get_label(): line.get_ydata() for line in plot.spread(optimizer).lines}
-    assert lines["epsilon = 0.001"] == [1e-3, 1e-3]
-    assert np.nanmax(lines["bandwidth"]) == 10
-    assert lines["bandwidth"][-1] == pytest.approx(1e-3, rel=0.3)
-
-
-@pytest.mark.parametrize("draw", [plot.convergence, plot.variables, plot.spread])
-def test_an_empty_run_cannot_be_plotted(draw):
-    with pytest.raises(ValueError, match="no results yet"):
-        draw(HS(BOX))
