@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hs_ask_tell import _checks as checks
 from hs_ask_tell._points.space import Array
 from hs_ask_tell._points.variables import Float
 
@@ -37,11 +38,13 @@ class Problem:
         """The ``(low, high)`` pairs, for other optimizers. They do not show a variable's step."""
         return [(variable.low, variable.high) for variable in self.space]
 
+    @checks.quiet
     def __call__(self, x: Any) -> Any:
         """Return the objective value: a float for a point, an array for rows."""
         x = self._array(x)
         return float(self._objective(x)) if x.ndim == 1 else self._objective(x)
 
+    @checks.quiet
     def constraints(self, x: Any) -> Array:
         """Return the constraint values, if any; all are at most 0 where `x` is feasible."""
         x = self._array(x)

@@ -8,7 +8,7 @@ from itertools import count
 
 import pytest
 
-from hs_ask_tell import load, minimize
+from hs_ask_tell import Int, load, minimize
 from tests.common import BOX, bowl
 
 SPAWN = multiprocessing.get_context("spawn")
@@ -119,3 +119,42 @@ def test_running_jobs_are_collected_before_an_error_is_raised(tmp_path):
     with ThreadPoolExecutor(4) as executor, pytest.raises(ZeroDivisionError):
         minimize(fun, BOX, budget=4, executor=executor, checkpoint=tmp_path / "run")
     assert len(load(tmp_path / "run").history) == 3
+
+
+def test_a_time_limit_of_centuries():
+    with ThreadPoolExecutor(2) as executor:
+        assert minimize(bowl, BOX, budget=9, executor=executor, timeout=1e10).nfev == 9
+
+
+@pytest.fixture
+def client():
+    from dask.distributed import Client
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    with Client(n_workers=0, threads_per_worker=1, protocol="tcp", **options) as client:
+        yield client
+
+
+def noise(params):
+    return int.from_bytes(os.urandom(6))
+
+
+def test_dask_evaluates_each_repeat(client):
+    client.cluster.scale(2)
+    options = {"variant": "hs", "executor": client.get_executor(), "workers": 4}
+    history = minimize(noise, {"a": Int(0, 1)}, budget=30, **options).optimizer.history
+    assert len({record.value for record in history}) == 30
+
+
+def test_it_follows_a_dask_cluster_as_it_grows_and_shrinks(client):
+    sizes, deadline = [3, 1], time.monotonic() + 60
+
+    def callback(optimizer, record):
+        if sizes and len(optimizer.pending) + 1 == sizes[0]:
+            sizes.pop(0)
+            client.cluster.scale(1)
+        return not sizes or time.monotonic() > deadline
+
+    threading.Timer(0.1, client.cluster.scale, [3]).start()
+    minimize(bowl, BOX, variant="hs", executor=client.get_executor(), callback=callback)
+    assert sizes == []

@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import Bounds
 
 from benchmarks.papers.common import solve
 from hs_ask_tell import HS, SGHS, AutoHSAPA, Int, load, minimize, problems
@@ -224,3 +225,88 @@ def test_the_checkpoint_stays_put_when_the_objective_changes_directory(tmp_path,
 
 def test_a_short_vectorized_run_is_no_random_search():
     assert minimize(rows_bowl, BOX, budget=60, vectorized=True, seed=0).fun < 0.01
+
+
+@pytest.mark.parametrize("name", ["hs", "sghs"])
+@pytest.mark.parametrize("wrap", [np.ma.asarray, list, lambda values: values[:, None]])
+def test_masked_rows_are_failures(name, wrap):
+    def fun(rows):
+        return wrap(np.ma.masked_where(rows[:, 0] > 0, rows_bowl(rows)))
+
+    result = minimize(fun, BOX, variant=name, budget=200, vectorized=True, seed=0)
+    assert all(record.failed == (record.x[0] > 0) for record in result.optimizer.history)
+    assert result.fun >= 1
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("apart", [False, True])
+@pytest.mark.parametrize("spoil", [np.ma.masked_where, lambda bad, g: np.where(bad, np.nan, g)])
+def test_constraints_without_a_value_are_a_failure(vectorized, apart, spoil):
+    def limits(x):
+        return spoil(x[..., :2] > 3, x[..., :2])
+
+    def fun(x):
+        return x.sum(axis=-1) if apart else (x.sum(axis=-1), limits(x))
+
+    options = {"variant": "hs", "budget": 40, "vectorized": vectorized, "seed": 0}
+    history = minimize(fun, BOX, constraints=limits if apart else True, **options).optimizer.history
+    assert [r.failed for r in history] == [r.x[:2].max() > 3 for r in history]
+    assert 0 < sum(r.failed for r in history) < 40
+
+
+def test_a_run_of_failures_names_the_constraints():
+    result = minimize(bowl, BOX, variant="hs", budget=21, constraints=lambda x: math.nan)
+    assert "constraints held NaN" in result.message
+    result = minimize(lambda x: np.ma.masked, BOX, variant="hs", budget=21, constraints=True)
+    assert result.message.endswith("No evaluation gave a value.")
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (1, 1)])
+@pytest.mark.parametrize("args", [(2,), 2])
+def test_the_habits_of_scipy(shape, args):
+    options = {"variant": "hs", "budget": 30, "seed": 0}
+    result = minimize(
+        lambda x, a: np.full(shape, a * bowl(x)),
+        Bounds([-5] * 3, [5] * 3),
+        args=args,
+        constraints=lambda x, a: x[:1] - a,
+        **options,
+    )
+    plain = minimize(lambda x: 2 * bowl(x), BOX, constraints=lambda x: x[0] - 2, **options)
+    assert result.optimizer.history == plain.optimizer.history
+
+
+@pytest.mark.parametrize(
+    ("name", "ours"),
+    [
+        ("maxiter", "budget"),
+        ("maxfev", "budget"),
+        ("tol", "epsilon"),
+        ("popsize", "hms"),
+        ("rng", "seed"),
+        ("bounds", "space"),
+        ("disp", "progress"),
+        ("time_out", "timeout"),
+    ],
+)
+def test_other_libraries_names_are_pointed_to_ours(name, ours):
+    with pytest.raises(TypeError, match=f"no option '{name}'. [^.]*'{ours}'"):
+        minimize(bowl, [0.0, 0.0], **{name: 5})
+    with pytest.raises(TypeError, match="nearest here is 'budget'"):
+        HS(BOX, maxiter=5)
+
+
+def test_only_tuning_hs_claims_a_bandwidth_below_epsilon():
+    options = {"epsilon": 1, "decay_index": 5, "seed": 0}
+    assert "bandwidth fell" in minimize(bowl, BOX, variant="tuning", **options).message
+    assert "count of improvisations" in minimize(bowl, BOX, variant="hs", **options).message
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_numpy_raises_for_the_users_underflow_alone(vectorized):
+    tiny, options = [(0, 1e-200)] * 30, {"variant": "hsapa", "budget": 80, "vectorized": vectorized}
+    with np.errstate(all="raise"):
+        assert minimize(problems.get("sphere"), tiny, **options).fun == 0
+        assert problems.get("constrained_1").constraints([1e-200] * 2).size
+        with pytest.raises(FloatingPointError):
+            minimize(lambda x: (x * x).sum(axis=-1), tiny, **options)
