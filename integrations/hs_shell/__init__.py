@@ -1,0 +1,18 @@
+"""The `hs-ask-tell` command: optimize an external program from one file."""
+
+import importlib.util
+import sys
+
+_NEEDED = ("click", "psutil", "tqdm")
+
+
+def main() -> None:
+    """Run the command, or say what to install."""
+    if missing := [name for name in _NEEDED if importlib.util.find_spec(name) is None]:
+        sys.exit(
+            f"The hs-ask-tell command needs {', '.join(missing)}. Install the extra "
+            'hs-ask-tell[shell], with `pip install ".[shell]"` in a clone of the project.'
+        )
+    from hs_shell._commands import commands
+
+    commands(prog_name="hs-ask-tell")

@@ -1,0 +1,184 @@
+"""The command line. Imports that one command alone needs are its own, to keep the others quick."""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hs_ask_tell import Harmony, __version__
+from hs_shell import _views as views
+from hs_shell._campaign import Campaign, Outcome
+from hs_shell._errors import CampaignError
+from hs_shell._locks import briefly
+from hs_shell._state import State
+from hs_shell._telling import TOLD_FAILED, Telling, parse_pairs
+
+#: The exit status of `ask` at the end. 1 is for bad input, and 2 for a bad command line.
+NOTHING_LEFT = 3
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+COUNT = click.IntRange(min=1)
+campaign_file = click.argument("path", metavar="CAMPAIGN", type=FILE)
+
+
+class _Commands(click.Group):
+    """Gives errors and warnings as one message each."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise  # click ends quietly.
+            except OSError as error:
+                where = f"{error.filename}: " if error.filename else ""
+                raise click.ClickException(f"{where}{error.strerror or error}") from None
+            except (CampaignError, ImportError) as error:
+                raise click.ClickException(str(error)) from None
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+def say(message: str) -> None:
+    """Write to the user, and not to a program that reads our output."""
+    click.echo(message, err=True)
+
+
+def emit(text: str) -> None:
+    """Write data, in UTF-8 whatever the locale."""
+    click.echo(text.encode(), nl=False)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def commands() -> None:
+    """Optimize an external program, or experiments done by hand, from one file.
+
+    Begin with `hs-ask-tell init campaign.toml`.
+    """
+
+
+@commands.command()
+@campaign_file
+def init(path: Path) -> None:
+    """Write a commented campaign that runs as it is."""
+    starter = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
+    if path.exists():
+        raise CampaignError(f"{path} exists already. Name another file.")
+    with path.open("x", encoding="utf-8") as file:
+        file.write(starter.replace('"python"', json.dumps(sys.executable, ensure_ascii=False)))
+    say(f"Wrote {path}. Try it with `hs-ask-tell run`, then put in your own program.")
+
+
+@commands.command()
+@campaign_file
+@click.option("--workers", type=COUNT, help="Jobs at a time: 1, or as many as the cluster takes.")
+@click.option("--budget", type=COUNT, help="The number of jobs in all, in place of the file's.")
+@click.option("--dask", "address", metavar="ADDRESS", help="Run the jobs on this Dask cluster.")
+def run(path: Path, workers: int | None, budget: int | None, address: str | None) -> None:
+    """Start, resume or extend a campaign."""
+    from hs_shell._running import run_campaign
+
+    state, signal = run_campaign(Campaign(path, budget), workers, address)
+    click.echo(views.status_text(state))
+    if signal is not None:
+        say("Stopped and saved. The same command goes on from here.")
+        sys.exit(128 + signal)
+
+
+@commands.command()
+@campaign_file
+@click.option("-n", "count", type=COUNT, default=1, help="How many points, at most.")
+@click.option("--csv", is_flag=True, help="Print a table with empty columns for the results.")
+def ask(path: Path, count: int, csv: bool) -> None:
+    """Print points to evaluate, one JSON object a line.
+
+    At the end of the campaign it prints nothing, and its exit status is 3.
+    """
+    with briefly(Campaign(path)) as state:
+        state.use_budget()
+        harmonies: list[Harmony] = []
+        while len(harmonies) < count and not state.optimizer.should_stop():
+            harmonies.append(state.optimizer.ask())
+        if not harmonies:
+            sys.exit(NOTHING_LEFT)
+        state.note_asks(harmonies)
+        state.save()
+    if csv:
+        emit(views.asks_csv(state.campaign, harmonies))
+    else:
+        emit("".join(json.dumps({"id": h.id, "params": h.params}) + "\n" for h in harmonies))
+
+
+@commands.command()
+@campaign_file
+@click.argument("number", metavar="[ID]", type=int, required=False)
+@click.argument("pairs", metavar="[NAME=VALUE]...", nargs=-1)
+@click.option("--failed", is_flag=True, help="The point gave no result. It uses budget.")
+@click.option("--lost", is_flag=True, help="The job was lost. The budget gets the ask back.")
+@click.option("--from", "table", type=FILE, help="A CSV file. Rows without an id are earlier work.")
+def tell(
+    path: Path,
+    number: int | None,
+    pairs: tuple[str, ...],
+    failed: bool,
+    lost: bool,
+    table: Path | None,
+) -> None:
+    """Take in the result of one id, or a table of results."""
+    ways = bool(pairs) + failed + lost + (table is not None)
+    if ways != 1 or (number is None) != (table is not None):
+        raise click.UsageError("Give ID name=value ..., ID --failed, ID --lost or --from FILE.")
+    campaign = Campaign(path)
+    outcome = parse_pairs(campaign, pairs) if pairs else Outcome({}, TOLD_FAILED)
+    with briefly(campaign) as state:
+        telling = Telling(state)
+        if table is not None:
+            try:
+                telling.table(table)
+            except ValueError as error:
+                raise CampaignError(f"{error} Nothing was taken in.") from None
+        elif number is not None and lost:
+            telling.lost(number)
+        elif number is not None:
+            telling.result(number, outcome)
+        state.commit(telling.events)
+    if table is not None:
+        counts = telling.counts
+        say(
+            f"{table}: {counts['new']} new results, {counts['earlier']} from earlier work, "
+            f"{counts['known']} known already, {counts['blank']} not filled in."
+        )
+
+
+@commands.command()
+@campaign_file
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def status(path: Path, as_json: bool) -> None:
+    """Show the counts, and the best result or the front."""
+    state = State(Campaign(path))
+    click.echo(json.dumps(views.status_json(state)) if as_json else views.status_text(state))
+
+
+@commands.command()
+@campaign_file
+def export(path: Path) -> None:
+    """Print all results as CSV."""
+    emit(views.export_csv(State(Campaign(path))))
+
+
+@commands.command()
+@campaign_file
+@click.option("-o", "--output", type=FILE, required=True, help="The HTML file to write.")
+def report(path: Path, output: Path) -> None:
+    """Write one self-contained page with the plots and the best results."""
+    from hs_shell._report import page
+
+    if output.exists() and output.samefile(path):
+        raise CampaignError(f"{output} is the campaign itself. Name another file.")
+    output.write_text(page(State(Campaign(path))), encoding="utf-8")

@@ -1,0 +1,85 @@
+"""This process's keepers: one for each job that runs, and idle ones for the next jobs."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+from hs_shell import _keeper
+
+
+class _Keepers:
+    """Any thread may run a job. A worker of a cluster may serve several campaigns."""
+
+    def __init__(self) -> None:
+        self._change = threading.Condition()
+        self._idle: list[subprocess.Popen[bytes]] = []
+        #: With the folder that holds the job's own.
+        self._busy: dict[subprocess.Popen[bytes], Path] = {}
+        self._stopped: set[str] = set()
+
+    def run(self, run: str, folder: Path, command: list[str], timeout: float) -> str:
+        """Run a job until it is over or stopped. Return the keeper's complaint, if it has one."""
+        request = json.dumps({"folder": str(folder), "command": command, "timeout": timeout})
+        with self._change:
+            if run in self._stopped:
+                return ""
+            keeper = self._idle.pop() if self._idle else _start()
+            assert keeper.stdin is not None and keeper.stdout is not None
+            self._busy[keeper] = folder.parent
+            with contextlib.suppress(OSError):  # If it was killed, there is no answer.
+                keeper.stdin.write(request.encode() + b"\n")
+                keeper.stdin.flush()
+        answer = keeper.stdout.readline()
+        with self._change:
+            if answer == b"\n" and not keeper.stdin.closed:
+                self._idle.append(keeper)
+            else:
+                _dismiss(keeper)
+            del self._busy[keeper]
+            self._change.notify_all()
+        return answer.decode(errors="replace").strip()
+
+    def stop(self, jobs: Path, run: str | None) -> None:
+        """See `stop_jobs`."""
+        with self._change:
+            self._stopped.update([run] if run else [])
+            for keeper, parent in self._busy.items():
+                if parent == jobs:
+                    _close_input(keeper)
+            self._change.wait_for(lambda: jobs not in self._busy.values())
+            while self._idle:
+                _dismiss(self._idle.pop())
+
+
+keepers = _Keepers()
+
+
+def stop_jobs(jobs: Path, run: str | None) -> None:
+    """End this process's jobs in a folder, wait until they are gone, and refuse more of a run."""
+    keepers.stop(jobs, run)
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [sys.executable, "-P", _keeper.__file__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
+
+
+def _close_input(keeper: "subprocess.Popen[bytes]") -> None:
+    assert keeper.stdin is not None
+    with contextlib.suppress(OSError):
+        keeper.stdin.close()
+
+
+def _dismiss(keeper: "subprocess.Popen[bytes]") -> None:
+    _close_input(keeper)
+    with keeper:
+        keeper.wait()

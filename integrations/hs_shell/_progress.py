@@ -1,0 +1,62 @@
+"""What `run` shows as results arrive: a bar on a terminal, and plain lines elsewhere."""
+
+import math
+import os
+import sys
+from collections.abc import Mapping
+
+from tqdm import tqdm
+
+from hs_shell._campaign import Outcome
+from hs_shell._state import State
+from hs_shell._views import short
+
+
+class Progress:
+    """The progress of one run, on standard error."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._done = sum(event["id"] is not None for event in state.told)
+        self._total = None if math.isinf(state.length) else int(state.length)
+        self._bar = None
+        if sys.stderr.isatty():
+            # Some terminals give their size as 0, and tqdm would then show nothing.
+            sized = all(os.get_terminal_size(sys.stderr.fileno()))
+            size = {"dynamic_ncols": True} if sized else {"ncols": 80, "nrows": 24}
+            self._bar = tqdm(total=self._total, initial=self._done, unit="job", **size)
+            self._bar.set_postfix_str(self._best())
+
+    def result(self, number: int, outcome: Outcome) -> None:
+        """Show that a job has ended."""
+        self._done += 1
+        if self._bar is None:
+            news = f"failed: {outcome.failure}" if outcome.failure else _pairs(outcome.results)
+            count = f"{self._done}/{self._total}" if self._total else self._done
+            self.say(f"[{count}] job {number} {news} | {self._best()}")
+            return
+        if outcome.failure:
+            self.say(f"job {number} failed: {outcome.failure}")
+        self._bar.set_postfix_str(self._best(), refresh=False)
+        self._bar.update()
+
+    def say(self, line: str) -> None:
+        """Write a line, above the bar."""
+        tqdm.write(line, sys.stderr, nolock=self._bar is None)
+
+    def close(self) -> None:
+        """End the bar's line."""
+        if self._bar is not None:
+            self._bar.close()
+
+    def _best(self) -> str:
+        front, goals = self._state.optimizer.front, self._state.campaign.goals
+        if not front:
+            return "none feasible yet"
+        if len(goals) > 1:
+            return f"{len(front)} on the front"
+        return f"best {_pairs(dict(zip(goals, front[0].values, strict=True)))}"
+
+
+def _pairs(results: Mapping[str, float]) -> str:
+    return " ".join(f"{name}={short(value)}" for name, value in results.items())

@@ -1,0 +1,107 @@
+import math
+import re
+import tracemalloc
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hs_shell._output import PIECE, NoNumberError, find_named, find_pattern, parse_number
+
+
+@pytest.fixture
+def log(tmp_path):
+    def log(content):
+        (tmp_path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / "log"
+
+    return log
+
+
+@pytest.mark.parametrize(
+    ("text", "number"),
+    {
+        "1.5E+03": 1500,
+        " 1.5D+03": 1500,
+        "1.5d3": 1500,
+        "0.15+104": 1.5e103,
+        "-.5": -0.5,
+        "+7.": 7,
+        "\u22123": -3,
+        "12.5dB": 12.5,
+        "3eV": 3,
+        "20, phase = 3": 20,
+        "1.5,2.5": 1.5,
+        "4.0e-3 at= 1e3": 0.004,
+        "1.5-2.25": 1.5,
+        "-Infinity": -math.inf,
+        "1.#INF": math.inf,
+    }.items(),
+)
+def test_numbers_as_solvers_print_them(text, number):
+    assert parse_number(text) == number
+
+
+@pytest.mark.parametrize("text", ["nan", "-nan(ind)", "NaN K", "-1.#IND00", "1.#QNAN"])
+def test_nan(text):
+    assert math.isnan(parse_number(text))
+
+
+@pytest.mark.parametrize("text", ["", "*****", "infeasible", "nano", "1,5", "1,234.5", "1.2.3"])
+def test_what_is_not_guessed(text):
+    with pytest.raises(NoNumberError):
+        parse_number(text)
+
+
+@given(st.floats(allow_nan=False))
+def test_every_float_comes_back(number):
+    assert parse_number(repr(number)) == parse_number(f"{number:.17E}".replace("E", "D")) == number
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "gain = 1\ngain: 2\ngain2 = 3\nmax gain = 4\n",
+        "gain=1\r\n   gain     =  2 dB\r\n",
+        "gain = 1\rgain = 2",
+        b"\xff\x00\xe9\ngain = 2 \xb0C\n\x80",
+        "\ufeffgain = 2",
+        "gain = 2\r\n".encode("utf-16"),
+        "\x1b[1mgain\x1b[0m = \x1b[32m2\x1b[0m",
+        'gain = 1\n{"gain": 2, "other": {"gain": 3}}\n{"a": 1}\n{"gain": broken',
+        '{"gain": 1}\ngain = 2\n',
+        'log\n{\n  "gain": "2 dB",\n  "steps": [\n    {"gain": 3}\n  ]\n}\n',
+    ],
+)
+def test_the_last_line_counts(log, content):
+    assert parse_number(find_named(log(content), ["gain", "absent"])["gain"]) == 2
+
+
+def test_a_last_line_without_a_number_does_not_fall_back_on_an_earlier_one(log):
+    assert find_named(log("gain = 1\ngain = *****\n"), ["gain"]) == {"gain": " *****"}
+
+
+def test_patterns(log):
+    path = log("Cd 0.1 Cl 5\r\nCd 0.2 Cl 6\r\n")
+    assert find_pattern(path, re.compile(r"Cl (\S+)$", re.MULTILINE)) == "6"
+    assert find_pattern(path, re.compile("Cd")) == " 0.2 Cl 6"
+    assert find_pattern(path, re.compile("Cm")) is None
+
+
+@pytest.mark.parametrize("shift", [-1030, -1024, -9, -3, 0, 1])
+def test_a_line_across_two_pieces(log, shift):
+    path = log("x" * (PIECE + shift) + "\ngain = 123456 kg\n" + "y" * 2 * PIECE + "gain = 9")
+    assert find_named(path, ["gain"]) == {"gain": " 123456 kg"}
+    assert find_pattern(path, re.compile(r"(\d+) kg")) == "123456"
+
+
+def test_memory_is_bounded(log):
+    path = log("gain = 2\n")
+    with path.open("r+b") as file:
+        file.truncate(200 * PIECE)  # One line, and no room on the disk.
+    tracemalloc.start()
+    try:
+        assert find_named(path, ["gain"]) == {"gain": " 2"}
+        assert tracemalloc.get_traced_memory()[1] < 20 * PIECE
+    finally:
+        tracemalloc.stop()
