@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import signal
+import time
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +13,10 @@ from typing import Any
 
 from hs_shell._campaign import Outcome
 from hs_shell._errors import CampaignError
-from hs_shell._keeper import ENDING, STDOUT
+from hs_shell._keeper import ENDING, GRACE, INPUT, STDOUT, claim
 from hs_shell._keepers import keepers
 from hs_shell._output import NoNumberError, find_named, find_pattern, parse_number
-from hs_shell._plan import INPUT, Plan
+from hs_shell._plan import Plan
 
 
 class JobLostError(Exception):
@@ -38,6 +39,7 @@ class Job:
 
     def execute(self) -> Outcome:
         """Run the job, unless its folder shows that it has been run to its end."""
+        self._await_earlier_keeper()
         if (outcome := self.finished()) is not None and not self._outdated(outcome):
             return outcome
         if not self.folder.parent.is_dir():
@@ -66,6 +68,13 @@ class Job:
         if (ending := ending.strip()) != "0":
             return Outcome({}, self._explain(ending, given["command"][0]))
         return self._read()
+
+    def _await_earlier_keeper(self) -> None:
+        """The keeper of a run that was just killed is still ending the job, or recording it."""
+        with contextlib.suppress(OSError), (self.folder / INPUT).open("r+b") as file:
+            deadline = time.monotonic() + 10 * GRACE
+            while not claim(file.fileno()) and time.monotonic() < deadline:
+                time.sleep(0.02)
 
     def _outdated(self, outcome: Outcome) -> bool:
         """Tell whether this is a failure whose cause the user may have put right since."""
@@ -120,4 +129,5 @@ class Job:
 def remove(folder: Path) -> None:
     """Delete a folder. Its name is free at once, even if a dying job still writes to it."""
     if folder.exists():
-        shutil.rmtree(folder.rename(folder.with_name(f".{uuid.uuid4().hex}")), ignore_errors=True)
+        old = folder.rename(folder.with_name(f".{uuid.uuid4().hex}.old"))
+        shutil.rmtree(old, ignore_errors=True)

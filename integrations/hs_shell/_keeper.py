@@ -19,8 +19,8 @@ import time
 from queue import Empty, SimpleQueue
 from typing import Any
 
-#: A job's output, and how it ended. A job that was stopped has no ending.
-STDOUT, STDERR, ENDING = "stdout.txt", "stderr.txt", "hs-exit.txt"
+#: What a job was given, its output, and how it ended. A job that was stopped has no ending.
+INPUT, STDOUT, STDERR, ENDING = "hs-job.json", "stdout.txt", "stderr.txt", "hs-exit.txt"
 #: The seconds between SIGTERM and SIGKILL.
 GRACE = 2.0
 #: The seconds that we wait to learn what else happened at the same moment.
@@ -33,7 +33,7 @@ class Keeper:
 
     def __init__(self) -> None:
         self._news: SimpleQueue[Any] = SimpleQueue()
-        self._stopped = False
+        self._stopped = self._signalled = False
 
     def serve(self) -> None:
         """Run the jobs that are asked for."""
@@ -49,8 +49,10 @@ class Keeper:
         while not self._stopped and (request := self._news.get()) is not None:
             # If a later run replaces the folder, we go on writing to the old one.
             os.chdir(request["folder"])
-            if (ending := self._keep(request["command"], request["timeout"])) is not None:
-                _record(ending)
+            with open(INPUT, "ab") as file:
+                claim(file.fileno())
+                if (ending := self._keep(request["command"], request["timeout"])) is not None:
+                    _record(ending)
             os.chdir(os.sep)
             if not self._stopped:
                 os.write(1, b"\n")
@@ -63,6 +65,7 @@ class Keeper:
 
     def _stop(self, *signal_and_frame: object) -> None:
         self._stopped = True
+        self._signalled |= bool(signal_and_frame)
         self._news.put(None)
 
     def _wait(self, seconds: float) -> None:
@@ -72,6 +75,8 @@ class Keeper:
     def _keep(self, command: list[str], timeout: float) -> str | None:
         """Run a job. Return its exit status, "timeout" or "error: ...", or None if stopped."""
         with open(STDOUT, "wb") as stdout, open(STDERR, "wb") as stderr:
+            if self._stopped:
+                return None
             try:
                 job = subprocess.Popen(
                     command,
@@ -88,17 +93,36 @@ class Keeper:
         self._wait(timeout)
         if self._stopped:
             waiter.join(MOMENT)  # It may be just ending.
-        elif abs(job.returncode or 0) % 128 in (signal.SIGINT, signal.SIGTERM, 9):
+        elif _was_killed(job.returncode):
             self._wait(MOMENT)  # A batch system signals every process, and ours may be next.
         status = job.returncode
         _end_descendants(job, waiter)
-        if self._stopped:
-            return "0" if status == 0 else None
+        if self._stopped and (
+            status is None or _was_killed(status) or (status and self._signalled)
+        ):
+            return None
         if status is None:
             self._stopped |= waiter.is_alive()  # It cannot be killed, so we cannot go on.
             while not self._news.empty():
                 self._news.get()
         return "timeout" if status is None else str(status)
+
+
+def claim(descriptor: int) -> bool:
+    """Lock a job's input until it is closed. Tell whether no keeper is still at that job."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)  # It only saves work, so may be absent.
+    return True
+
+
+def _was_killed(status: int | None) -> bool:
+    """Tell whether a status is that of SIGINT, SIGKILL or SIGTERM, directly or through a shell."""
+    return status in (-2, -9, -15, 130, 137, 143)
 
 
 def _end_descendants(job: "subprocess.Popen[bytes]", waiter: threading.Thread) -> None:

@@ -10,12 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from hs_shell._campaign import Campaign
-from hs_shell._keeper import ENDING, STDERR, STDOUT
+from hs_shell._keeper import ENDING, INPUT, STDERR, STDOUT
 from hs_shell._settings import Section
 from hs_shell._templates import FileTemplate, Template, spell
-
-#: What a job was given.
-INPUT = "hs-job.json"
 
 
 class Plan:

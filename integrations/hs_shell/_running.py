@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import operator
 import os
+import shutil
 import signal
 import uuid
 import warnings
@@ -39,6 +40,7 @@ def run_campaign(
         if state.is_endless():
             raise campaign.file.error("budget", "is missing, so the run would never end.")
         state.jobs.mkdir(exist_ok=True)
+        _sweep(state)
         if address is None:
             place = _threads(workers := workers or 1, state.jobs, name)
         else:
@@ -139,6 +141,14 @@ class _Jobs:
             for number in self._unpruned - best:
                 remove(job_folder(self._state.jobs, number))
             self._unpruned &= best
+
+
+def _sweep(state: State) -> None:
+    """Delete what killed runs left half saved or half deleted."""
+    for draft in state.checkpoint.parent.glob(".*.tmp"):
+        draft.unlink(missing_ok=True)
+    for folder in state.jobs.glob(".*.old"):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _stamp(path: Path) -> int | None:
