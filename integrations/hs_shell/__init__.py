@@ -1,6 +1,7 @@
 """The `hs-ask-tell` command: optimize an external program from one file."""
 
 import importlib.util
+import io
 import sys
 
 _NEEDED = ("click", "psutil", "tqdm")
@@ -15,4 +16,6 @@ def main() -> None:
         )
     from hs_shell._commands import commands
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A choice may not fit the locale.
     commands(prog_name="hs-ask-tell")

@@ -40,6 +40,11 @@ class Progress:
         self._bar.set_postfix_str(self._best(), refresh=False)
         self._bar.update()
 
+    def tick(self) -> None:
+        """Keep the bar's clock going while the jobs run."""
+        if self._bar is not None:
+            self._bar.refresh()
+
     def say(self, line: str) -> None:
         """Write a line, above the bar."""
         tqdm.write(line, sys.stderr, nolock=self._bar is None)

@@ -13,8 +13,8 @@ from hs_shell import _views as views
 from hs_shell._campaign import Campaign
 from hs_shell._state import Evaluated, State
 
-#: How many results the table of a single goal has.
-BEST = 10
+#: How many results the table of a single goal has, and how many variables are plotted.
+BEST, PANELS = 10, 30
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2330; background: white;
@@ -80,16 +80,18 @@ def _figures(state: State, rows: list[Evaluated]) -> Iterator[tuple[str, Any]]:
         figure, (ax,) = _figure(1, 6.8, 4.4)
         plot.front(optimizer, ax, labels=goals)
         yield "The front among all results", figure
-    else:
-        if any(row.feasible for row in rows):
-            figure, (ax,) = _figure(1, 6.8, 3.6)
-            plot.convergence(optimizer, ax).set_ylabel(f"best {goals[0]}")
-            ax.get_legend().remove()
-            yield "Progress", figure
-        figure, axes = _figure(len(state.campaign.variables), 3.4, 2.8)
-        for ax in plot.variables(optimizer, ax=axes):
-            ax.set_ylabel(goals[0])
-        yield f"{goals[0]} against each variable", figure
+    elif any(row.feasible for row in rows):
+        figure, (ax,) = _figure(1, 6.8, 3.6)
+        plot.convergence(optimizer, ax).set(ylabel=f"best {goals[0]}", xlim=(0, None))
+        ax.get_legend().remove()
+        yield "Progress", figure
+    names = list(state.campaign.variables)
+    which = "each variable" if len(names) <= PANELS else f"the first {PANELS} variables"
+    for i, goal in enumerate(goals):
+        figure, axes = _figure(len(names[:PANELS]), 3.4, 2.8)
+        for ax in plot.variables(optimizer, names[:PANELS], axes, objective=i):
+            ax.set_ylabel(goal)
+        yield f"{goal} against {which}", figure
 
 
 def _figure(count: int, width: float, height: float) -> tuple[Any, list[Any]]:

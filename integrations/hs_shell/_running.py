@@ -48,11 +48,18 @@ def run_campaign(
         with place as (executor, lost):
             state.begin()
             state.use_budget()
-            with contextlib.closing(_Jobs(state, plan, name)) as jobs:
+            with contextlib.closing(Progress(state)) as progress:
+                jobs = _Jobs(state, plan, name, progress)
+                watch = Watch(
+                    state.optimizer,
+                    checkpoint=state.checkpoint,
+                    callback=jobs.told,
+                    display=progress.tick,
+                )
                 run = Run(
                     state.optimizer,
                     jobs,
-                    Watch(state.optimizer, checkpoint=state.checkpoint, callback=jobs.told),
+                    watch,
                     lost=(JobLostError, *lost),
                     probation=plan.give_up_after,
                     signals=(signal.SIGINT, signal.SIGTERM),
@@ -66,14 +73,14 @@ def run_campaign(
 class _Jobs:
     """Makes jobs of the harmonies, and writes down and shows their results."""
 
-    def __init__(self, state: State, plan: Plan, run: str) -> None:
-        self._state, self._plan, self._run = state, plan, run
-        self._progress = Progress(state)
+    def __init__(self, state: State, plan: Plan, run: str, progress: Progress) -> None:
+        self._state, self._plan, self._run, self._progress = state, plan, run, progress
         #: What has come back and is not told yet. The loop holds the first failures back.
         self._arrived: dict[int, Outcome] = {}
         self._stamps = {path: _stamp(path) for path in plan.shared}
         #: The jobs that have not failed, and may still have folders.
         self._unpruned = {n for n, e in state.by_id.items() if not e["failure"]} | state.lost
+        self._prune()
 
     def __call__(self, job: Job) -> Outcome:
         """Run a job, on a worker."""
@@ -130,11 +137,6 @@ class _Jobs:
         lines.append("If many points are bound to fail, raise give_up_after under [job].")
         return CampaignError("\n".join(lines))
 
-    def close(self) -> None:
-        """End the display, and tidy up."""
-        self._progress.close()
-        self._prune()
-
     def _prune(self) -> None:
         if self._plan.keep == "best":
             best = {each.id for each in self._state.leaders()}
@@ -182,6 +184,8 @@ def _cluster(address: str, jobs: Path, run: str) -> _Place:
     except (OSError, ValueError) as error:
         raise CampaignError(f"No Dask scheduler answers at {address}: {error}") from None
     with client:
+        if not client.nthreads():
+            warnings.warn("the cluster has no workers yet. Waiting for them.", stacklevel=1)
         # The workers go on with the jobs of a run that was killed.
         client.run(stop_jobs, jobs, None, on_error="ignore")
         try:
