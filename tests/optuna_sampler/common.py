@@ -32,3 +32,20 @@ def studied(objective, trials, sampler=None, n_jobs=1, catch=(), **options):
 
 def points(study):
     return [tuple(sorted(trial.params.items())) for trial in study.trials]
+
+
+def layers(count):
+    def objective(trial):
+        ops = ["conv", "pool", "dense", "skip"]
+        names = (f"{trial.suggest_categorical(f'op{i}', ops)}{i}" for i in range(count))
+        return sum(trial.suggest_int(name, 1, 8) + len(name) for name in names)
+
+    return objective
+
+
+def flags(count):
+    def objective(trial):
+        on = (i for i in range(count) if trial.suggest_categorical(f"use{i}", [False, True]))
+        return sum(trial.suggest_float(f"x{i}", -1, 2) for i in on)
+
+    return objective
