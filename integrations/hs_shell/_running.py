@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import logging
 import operator
 import os
 import shutil
@@ -179,7 +180,9 @@ def _cluster(address: str, jobs: Path, run: str) -> _Place:
         dask: Any = importlib.import_module("distributed")
     except ImportError:
         raise CampaignError("--dask needs Dask. Run `pip install distributed`.") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # It logs tracebacks.
     try:
+        dask.comm.resolve_address(address)  # A client with a bad one takes a minute to close.
         client = dask.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise CampaignError(f"No Dask scheduler answers at {address}: {error}") from None
@@ -190,5 +193,13 @@ def _cluster(address: str, jobs: Path, run: str) -> _Place:
         client.run(stop_jobs, jobs, None, on_error="ignore")
         try:
             yield client.get_executor(), (dask.KilledWorker,)
+        except Exception:
+            if client.status == "running":
+                raise
+            raise CampaignError(
+                f"The Dask scheduler at {address} is gone. The results so far are saved, and "
+                "`run` goes on from them."
+            ) from None
         finally:
-            client.run(stop_jobs, jobs, run, on_error="ignore")
+            if client.status == "running":
+                client.run(stop_jobs, jobs, run, on_error="ignore")

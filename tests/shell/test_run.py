@@ -223,6 +223,14 @@ def test_a_dask_cluster_with_a_worker_killed_in_the_middle(project):
     project.wait(lambda: not project.alive())
 
 
+def test_a_bad_dask_address(project):
+    pytest.importorskip("distributed")
+    project.job(REPORT)
+    assert "No Dask scheduler answers at nonsense://" in project.error(
+        "run", "--dask", "nonsense://"
+    )
+
+
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 def test_the_circuit_example(project):
     for source in (ROOT / "examples/circuit").glob("*.[ct]*"):
