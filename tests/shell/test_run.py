@@ -263,3 +263,11 @@ def test_a_result_that_missed_the_journal_is_found_in_its_folder(project):
     assert project.counts() == (2, 0, 1)
     project("run", "--budget", 3)
     assert (project("export"), len(project.lines("begun"))) == (expected, 3)
+
+
+def test_a_job_stopped_from_outside_runs_again_until_it_is_to_blame(project):
+    stop = "kill $PPID; sleep 100"
+    once = f'0000) mkdir "$home/once" && {{ {stop}; }}'
+    project.job(f"case $id in {once};; 0001) {stop};; esac; {REPORT}")
+    project("run", "--budget", 2)
+    assert [row["failure"][:27] for row in exported(project)] == ["", "it was lost again and again"]
