@@ -17,14 +17,18 @@ from tests.data.pickles.make import VARIANTS, conditional, options, optuna, plai
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
-# A pickled study holds Optuna's own private state, which lasts only within a major release.
 NEWEST = int(optuna.__version__.split(".")[0]) >= 5 and int(np.__version__.split(".")[0]) >= 2
 ARCHIVE = ROOT / "tests/data/pickles" / ("optuna-5.1.0.zip" if NEWEST else "optuna-4.0.0.zip")
 
 
 def stored(name, archive=ARCHIVE):
     with zipfile.ZipFile(archive) as file:
-        return pickle.loads(file.read(name))
+        thing = pickle.loads(file.read(name))
+    if isinstance(thing, optuna.Study) and archive.stem != f"optuna-{optuna.__version__}":
+        # Optuna's own storage object goes on only in the release that pickled it.
+        trials, thing = thing.trials, optuna.create_study(sampler=thing.sampler)
+        thing.add_trials(trials)
+    return thing
 
 
 def params(study):
