@@ -13,8 +13,10 @@ from hs_ask_tell import HarmonySearchCV
 if __name__ == "__main__":
     X, y = load_digits(return_X_y=True)
     space = {"C": loguniform(1e-2, 1e3), "gamma": loguniform(1e-5, 1e-1)}
-    # Each batch is 8 candidates times 3 folds, so it keeps up to 24 cores busy.
-    search = HarmonySearchCV(SVC(), space, n_iter=24, batch_size=8, cv=3, n_jobs=-1, random_state=0)
+    # Each batch has enough candidates to keep the cluster's cores busy.
+    search = HarmonySearchCV(
+        SVC(), space, n_iter=24, batch_size="auto", cv=3, n_jobs=-1, random_state=0
+    )
 
     client = Client(sys.argv[1]) if len(sys.argv) > 1 else Client(dashboard_address=None)
     with client, joblib.parallel_config(backend="dask"):

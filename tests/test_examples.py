@@ -34,6 +34,13 @@ def test_search_cv_dask(tmp_path):
     assert "accuracy 0.9" in output(tmp_path, ROOT / "examples/search_cv_dask.py")
 
 
+def test_search_cv_front(tmp_path):
+    printed = output(tmp_path, ROOT / "examples/search_cv_front.py")
+    *front, chosen = re.findall(r"accuracy (\S+) with +(\d+) nodes", printed)
+    assert len(front) > 2
+    assert chosen in front
+
+
 def test_the_simulator_campaign_resumes(tmp_path):
     histories = []
     for budget in (12, 24):

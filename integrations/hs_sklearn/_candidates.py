@@ -7,7 +7,6 @@ import numpy as np
 from sklearn.base import clone
 
 from hs_ask_tell import Categorical, Harmony, Optimizer
-from hs_ask_tell._core.optimizer import engine_of
 from hs_ask_tell._points.conditions import Condition
 from hs_ask_tell._points.space import Space
 from hs_ask_tell._points.variables import Variable, to_param
@@ -41,25 +40,29 @@ class Candidates:
             variables[BRANCH] = Categorical(range(len(dicts)))
         for i, branch in enumerate(self._branches):
             for name, dimension in branch.items():
-                conditions += [Condition(len(variables), 0, (i,))] if len(dicts) > 1 else []
-                variables[f"{i}:{name}"] = dimension.variable
+                for key, variable in zip(
+                    _keys(i, name, dimension), dimension.variables, strict=True
+                ):
+                    conditions += [Condition(len(variables), 0, (i,))] if len(dicts) > 1 else []
+                    variables[key] = variable
         self._space = Space(variables, conditions=conditions)
         self.optimizer = build(self._space)
+        self._untried: list[int] = []
         if conditions:  # Each dict gets a candidate before any gets a second.
-            points = self._space.sample(np.random.default_rng(rng.randint(2**31 - 1)), len(dicts))
-            points[:, 0] = rng.permutation(len(dicts))
-            for point in points:
-                self.optimizer.enqueue(self._space.decode(point))
-        self._asked: list[Harmony] = []
-        self._seen: set[Any] = set()
+            self._rng = np.random.default_rng(rng.randint(2**31 - 1))
+            self._untried = rng.permutation(len(dicts)).tolist()[::-1]
+        #: Each candidate's row by its identity, and each row's harmony id and scores.
+        self._rows: dict[Any, int] = {}
+        self._ids: list[int] = []
+        self._scores: list[Any] = []
+        #: Harmonies that turned out to be the candidate of a row, which is still being scored.
+        self._twins: list[tuple[Harmony, int]] = []
         self._duplicates = 0
 
     def check_names(self, estimator: Any) -> None:
         """Raise now if the estimator lacks a parameter, whichever dict names it."""
         for branch in self._branches:
-            first = {
-                n: d.convert(to_param(d.variable, _first(d.variable))) for n, d in branch.items()
-            }
+            first = {name: d.convert(*map(_first, d.variables)) for name, d in branch.items()}
             clone(estimator).set_params(**clone(first, safe=False))
 
     @property
@@ -71,29 +74,58 @@ class Candidates:
         """Return the next candidates, fewer at the end of the search."""
         batch: list[dict[str, Any]] = []
         while len(batch) < count and self.stop_reason is None:
+            if self._untried:
+                point = self._space.sample(self._rng, 1)[0]
+                point[0] = self._untried.pop()
+                self.optimizer.enqueue(self._space.decode(point))
             harmony = self.optimizer.ask()
-            params = harmony.params
-            i = params.get(BRANCH, 0)
-            candidate = {n: d.convert(params[f"{i}:{n}"]) for n, d in self._branches[i].items()}
-            # Dicts may overlap, and then different harmonies are one candidate.
-            if (key := identity(candidate)) in self._seen:
-                engine_of(self.optimizer).asks.pending.pop(harmony.id)
-                self._duplicates += 1
-                if self.optimizer.budget is not None:
-                    self.optimizer.budget += 1
+            candidate = self._candidate(harmony.params)
+            row = self._rows.setdefault(identity(candidate), len(self._ids))
+            if row == len(self._ids):
+                self._ids.append(harmony.id)
+                self._duplicates = 0
+                batch.append(candidate)
                 continue
-            self._seen.add(key)
-            self._duplicates = 0
-            self._asked.append(harmony)
-            batch.append(candidate)
+            # Dicts may overlap, and then different harmonies are one candidate.
+            self._duplicates += 1
+            if row < len(self._scores):
+                self._copy(harmony, row)
+            else:
+                self._twins.append((harmony, row))
         return batch
 
-    def tell(self, scores: list[float]) -> None:
-        """Take the scores of the last `ask`; NaN for a failure."""
-        for harmony, score in zip(self._asked, scores, strict=True):
-            self.optimizer.tell(harmony, score)
-        self._asked = []
+    def tell(self, scores: list[Any]) -> None:
+        """Take the scores of the last `ask`, one or a list for each; NaN for a failure."""
+        for number, score in zip(self._ids[len(self._scores) :], scores, strict=True):
+            self.optimizer.tell(number, score)
+        self._scores += scores
+        while self._twins:
+            self._copy(*self._twins.pop())
+
+    def front(self) -> list[int]:
+        """Return the rows of the candidates that no other one dominates."""
+        ids = {record.id for record in self.optimizer.front}
+        return [row for row, number in enumerate(self._ids) if number in ids]
+
+    def _candidate(self, params: dict[str, Any]) -> dict[str, Any]:
+        i = params.get(BRANCH, 0)
+        return {
+            name: dimension.convert(*(params[key] for key in _keys(i, name, dimension)))
+            for name, dimension in self._branches[i].items()
+        }
+
+    def _copy(self, harmony: Harmony, row: int) -> None:
+        """Answer an ask with a result from earlier work, which uses no budget."""
+        self.optimizer.abandon(harmony)
+        anywhere = self._space.decode(self._space.first)  # For the variables of the other dicts.
+        self.optimizer.add(anywhere | harmony.params, self._scores[row])
 
 
-def _first(variable: Variable) -> float:
-    return 0 if isinstance(variable, Categorical) else variable.low
+def _keys(branch: int, name: str, dimension: Dimension) -> list[str]:
+    """Return the names of a parameter's variables in the space."""
+    count = len(dimension.variables)
+    return [f"{branch}:{name}" + f"[{i}]" * (count != 1) for i in range(count)]
+
+
+def _first(variable: Variable) -> Any:
+    return to_param(variable, 0 if isinstance(variable, Categorical) else variable.low)

@@ -1,5 +1,6 @@
-"""One entry of ``param_distributions`` as a variable."""
+"""One entry of ``param_distributions`` as variables."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Set
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,10 +16,10 @@ DRAWS = 1000
 
 
 class Dimension(NamedTuple):
-    """A variable, and how its parameter becomes the estimator's."""
+    """A variable, or one for each element of an array, and how they become the parameter."""
 
-    variable: Variable
-    convert: Callable[[Any], Any] = lambda param: param
+    variables: list[Variable]
+    convert: Callable[..., Any] = lambda param: param
 
 
 def identity(value: Any) -> Any:
@@ -29,6 +30,8 @@ def identity(value: Any) -> Any:
         return type(value), repr(value)  # max_features=1 is not max_features=1.0.
     if isinstance(value, tuple | list):
         return type(value), tuple(map(identity, value))
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return value.dtype, value.shape, value.tobytes()
     if isinstance(value, dict):
         return frozenset((key, identity(item)) for key, item in value.items())
     return id(value)
@@ -37,13 +40,18 @@ def identity(value: Any) -> Any:
 def to_dimension(name: str, given: Any, rng: np.random.RandomState) -> Dimension:
     """Translate a list, a SciPy or Optuna distribution, or one of this library's variables."""
     if isinstance(given, Float | Int | Categorical):
-        return Dimension(given)
+        return Dimension([given])
     if any(base.__module__ == "optuna.distributions" for base in type(given).__mro__):
         from hs_optuna._ranges import to_variable
 
-        return Dimension(to_variable(given))
+        return Dimension([to_variable(given)])
     if hasattr(given, "ppf") and hasattr(given, "support"):
-        return _from_scipy(name, given)
+        if not (shape := np.shape(given.ppf(0.5))):
+            return _from_scipy(name, given)
+        if (elements := _elements(given, shape)) is not None:
+            parts = [_from_scipy(name, element) for element in elements]
+            shape = np.shape(given.rvs(random_state=0))  # SciPy draws a single element as a number.
+            return _stack(parts, shape) if shape else parts[0]
     if hasattr(given, "rvs"):
         return _from_choices([given.rvs(random_state=rng) for _ in range(DRAWS)])
     if isinstance(given, str | bytes | Set | Mapping) or not isinstance(given, Iterable):
@@ -53,7 +61,7 @@ def to_dimension(name: str, given: Any, rng: np.random.RandomState) -> Dimension
         )
     if isinstance(given, range) and given:
         ordered = given if given.step > 0 else given[::-1]
-        return Dimension(Int(ordered[0], ordered[-1], step=ordered.step))
+        return Dimension([Int(ordered[0], ordered[-1], step=ordered.step)])
     choices = given.tolist() if isinstance(given, np.ndarray) and given.ndim == 1 else list(given)
     if not choices:
         raise ValueError(f"Parameter {name!r} has no choices: got {given!r}.")
@@ -63,8 +71,8 @@ def to_dimension(name: str, given: Any, rng: np.random.RandomState) -> Dimension
 def _from_choices(choices: list[Any]) -> Dimension:
     choices = list({identity(choice): choice for choice in choices}.values())
     if all(isinstance(c, Real) and not isinstance(c, bool) and c == c for c in choices):
-        return Dimension(Int(0, len(choices) - 1), sorted(choices).__getitem__)
-    return Dimension(Categorical(choices))
+        return Dimension([Int(0, len(choices) - 1)], sorted(choices).__getitem__)
+    return Dimension([Categorical(choices)])
 
 
 def _from_scipy(name: str, frozen: Any) -> Dimension:
@@ -76,17 +84,37 @@ def _from_scipy(name: str, frozen: Any) -> Dimension:
             raise ValueError(f"The distribution of {name!r} has invalid arguments.") from None
     family = getattr(getattr(frozen, "dist", None), "name", None)
     if family == "randint":
-        return Dimension(Int(int(low), int(high)))
-    if family == "uniform":
-        # SciPy never draws the ends, and users rely on it, as in C=uniform(0, 4).
-        return Dimension(Float(float(frozen.ppf(TAIL)), float(frozen.ppf(1 - TAIL))))
-    # A shifted one is not uniform in the logarithm, and its median shows that.
-    if family in ("loguniform", "reciprocal") and np.isclose(
-        frozen.ppf(0.5) ** 2, low * high, atol=0
-    ):
-        return Dimension(Float(low, high, log=True))
+        return Dimension([Int(int(low), int(high))])
     if hasattr(frozen, "pmf"):
-        values = frozen.ppf((np.arange(DRAWS) + 0.5) / DRAWS).tolist()
-        return _from_choices([int(value) if value.is_integer() else value for value in values])
-    # Even a finite end is left out: expon() starts at 0, which few parameters accept.
-    return Dimension(Float(TAIL, 1 - TAIL), lambda quantile: float(frozen.ppf(quantile)))
+        # Quantiles are floats, and the type has a meaning: max_samples=1 is not max_samples=1.0.
+        kind = type(np.asarray(frozen.rvs(random_state=0)).item())
+        return _from_choices(list(map(kind, frozen.ppf((np.arange(DRAWS) + 0.5) / DRAWS))))
+    # SciPy never draws the ends, and users rely on it, as in C=uniform(0, 4).
+    first, middle, last = (float(frozen.ppf(quantile)) for quantile in (TAIL, 0.5, 1 - TAIL))
+    if family == "uniform":
+        return Dimension([Float(first, last)])
+    # A shifted one is not uniform in the logarithm, and its median shows that.
+    logarithmic = family in ("loguniform", "reciprocal") and low > 0
+    if logarithmic and math.isclose(middle / low, high / middle, rel_tol=1e-5):
+        return Dimension([Float(first, last, log=True)])
+    return Dimension([Float(TAIL, 1 - TAIL)], lambda quantile: float(frozen.ppf(quantile)))
+
+
+def _elements(frozen: Any, shape: tuple[int, ...]) -> list[Any] | None:
+    """Return the distribution of each element of an array, if SciPy's arguments tell them."""
+    try:
+        args = [np.broadcast_to(arg, shape) for arg in frozen.args]
+        kwds = {key: np.broadcast_to(arg, shape) for key, arg in frozen.kwds.items()}
+    except (AttributeError, ValueError):
+        return None
+    return [
+        frozen.dist(*(arg[i] for arg in args), **{key: arg[i] for key, arg in kwds.items()})
+        for i in np.ndindex(shape)
+    ]
+
+
+def _stack(elements: list[Dimension], shape: tuple[int, ...]) -> Dimension:
+    def convert(*params: Any) -> Any:
+        return np.reshape([e.convert(p) for e, p in zip(elements, params, strict=True)], shape)
+
+    return Dimension([element.variables[0] for element in elements], convert)

@@ -63,17 +63,16 @@ class Ledger:
         scores = next((f["test_scores"] for f in self.fits if f["fit_error"] is None), None)
         return list(scores) if isinstance(scores, dict) else None
 
-    def scores(self, count: int, metric: str | None) -> list[float]:
-        """Return the mean test score of the last candidates; NaN where a fit failed."""
-        scores = [
-            math.nan
-            if fit["fit_error"] is not None
-            else fit["test_scores"]
-            if metric is None
-            else fit["test_scores"][metric]
-            for fit in self.fits[-count * self.n_splits :]
-        ]
-        return np.reshape(scores, (count, -1)).mean(axis=1).tolist()
+    def scores(self, count: int, metrics: list[str] | None) -> list[list[float]]:
+        """Return the mean test scores of the last candidates; NaN where a fit failed."""
+        scores = np.full((count * self.n_splits, len(metrics or [None])), math.nan)
+        for row, fit in zip(scores, self.fits[-len(scores) :], strict=True):
+            if fit["fit_error"] is None:
+                given = fit["test_scores"]
+                row[:] = given if metrics is None else [given[metric] for metric in metrics]
+        # Summed in the order of `cv_results_`, so that its ties are ties here.
+        by_split = scores.reshape(count, self.n_splits, -1).transpose(0, 2, 1)
+        return np.ascontiguousarray(by_split).mean(axis=2).tolist()
 
     def close(self, format_results: Callable[..., dict[str, Any]]) -> None:
         """Report the failures, and fill in `results`."""

@@ -2,12 +2,15 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from joblib import effective_n_jobs
+from numpy.typing import NDArray
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state
 
@@ -16,6 +19,9 @@ from hs_ask_tell._core.optimizer import engine_of
 from hs_ask_tell._running.registry import VariantLike, resolve
 from hs_sklearn._candidates import Candidates
 from hs_sklearn._ledger import Ledger
+
+#: With ``batch_size="auto"``. A batch ends with its slowest fit, and the other workers wait.
+FITS_PER_WORKER = 6
 
 
 class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
@@ -31,10 +37,12 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
         epsilon: Stop at this bandwidth threshold; see `Optimizer`.
         decay_index: How slowly that bandwidth decays.
         search_metric: Which of several metrics to follow; by default the one that `refit` names.
+            With a list of them it looks for their front, which is `front_indices_`.
         batch_size: How many candidates are cross-validated side by side. By default 4, and a
-            tenth of those done once that is more. It never depends on `n_jobs`.
-        progress: Show a progress bar with the best score so far.
-        random_state: Gives the same search for any `n_jobs`.
+            tenth of those done once that is more. ``"auto"`` makes it large enough to keep all
+            the workers busy, so that the search depends on their number.
+        progress: Show a progress bar with the best score so far, or the size of the front.
+        random_state: Gives the same search for any `n_jobs`, unless `batch_size` is ``"auto"``.
         scoring: As in ``RandomizedSearchCV``, like all the remaining arguments.
 
     Attributes:
@@ -60,8 +68,8 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
         variant_params: dict[str, Any] | None = None,
         epsilon: float | None = None,
         decay_index: float | None = None,
-        search_metric: str | None = None,
-        batch_size: int | None = None,
+        search_metric: str | Sequence[str] | None = None,
+        batch_size: int | Literal["auto"] | None = None,
         progress: bool = False,
         scoring: Any = None,
         n_jobs: int | None = None,
@@ -99,28 +107,53 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
     ) -> None:
         candidates = self._candidates()
-        if isinstance(self.scoring, list | tuple | dict):
-            self._metric(list(self.scoring))
+        if isinstance(self.scoring, list | tuple | set | dict):
+            self._metrics(list(self.scoring))
+        elif not callable(self.scoring):
+            self._metrics(None)
         # Other kinds of cv give the same folds each time, or were made into a list by fit.
         cv = _SameFolds(self.cv) if hasattr(self.cv, "split") else None
-        sizes, best = list(self._batch_sizes(candidates)), math.nan
+        engine = engine_of(candidates.optimizer)
+        total = int(min(engine.clock.length, candidates.optimizer.space.count()))
+        # Each fit is sent to its worker with the tree of all tasks so far, if there is a tree.
+        parts = self, *self.get_params().values()
+        parent = callback_ctx if any(hasattr(part, "_skl_callbacks") for part in parts) else None
         self._ledger = ledger = Ledger(self.error_score)
         try:
-            with self._bar(sum(sizes)) as bar, self._task(callback_ctx, "search", None) as search:
-                while batch := candidates.ask(sizes.pop(0) if sizes else 1):
+            with self._bar(total) as bar, self._task(parent, "search", None) as search:
+                while batch := candidates.ask(self._batch_size(engine.clock.filling, total)):
                     fits = len(batch) * getattr(self, "n_splits_", 0)
                     with self._task(search.get("callback_ctx"), "batch", fits) as task:
                         ledger.evaluate(evaluate_candidates, batch, cv=cv, **task)
-                    scores = ledger.scores(len(batch), self._metric(ledger.metrics()))
-                    candidates.tell(scores)
-                    best = np.fmax.reduce([best, *scores])
+                    if any(fit["fit_error"] is None for fit in reversed(ledger.fits)):
+                        candidates.tell(ledger.scores(len(batch), self._metrics(ledger.metrics())))
+                    else:
+                        candidates.tell([math.nan] * len(batch))
                     if bar is not None:
-                        bar.set_postfix_str(f"best={best:.6g}", refresh=False)
+                        if engine.ranking.several:
+                            bar.set_postfix_str(f"front={len(candidates.front())}", refresh=False)
+                        elif steps := engine.history.improvements:
+                            bar.set_postfix_str(f"best={steps[-1][1]:.6g}", refresh=False)
                         bar.update(len(batch))
             ledger.close(super()._format_results)
         finally:
             del self._ledger
         self.stop_reason_ = candidates.stop_reason
+        self._front = candidates.front()
+
+    @property
+    def front_indices_(self) -> NDArray[np.intp]:
+        """The rows of `cv_results_` whose mean test scores no other row dominates, ascending.
+
+        Only the metrics that the search follows count. With one, these are its best rows.
+        """
+        if not hasattr(self, "_front"):
+            raise NotFittedError(f"This {type(self).__name__} has no front yet: call fit.")
+        return np.array(self._front, dtype=np.intp)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Each fit is sent to its worker with this object, and has no use for the fits before it.
+        return {key: value for key, value in super().__getstate__().items() if key != "_ledger"}
 
     def _format_results(self, candidate_params: Any, n_splits: int, out: Any, *more: Any) -> Any:
         return self._ledger.record(out)
@@ -139,7 +172,7 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
             budget=self.n_iter,
             epsilon=self.epsilon,
             decay_index=self.decay_index,
-            direction="maximize",
+            direction=["maximize"] * len(self._followed() or [None]),
             seed=rng,
             allow_repeats=False,
             **self.variant_params or {},
@@ -148,32 +181,57 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
         candidates.check_names(self.estimator)
         return candidates
 
-    def _batch_sizes(self, candidates: Candidates) -> Iterator[int]:
-        """Yield the planned sizes. The first batch is of random points, which need no results."""
-        optimizer = candidates.optimizer
-        total, done = int(min(engine_of(optimizer).clock.length, optimizer.space.count())), 0
-        while done < total:
-            if self.batch_size is None:
-                size = max(4, done // 10) if done else engine_of(optimizer).clock.filling
-            else:
-                size = checks.integer("batch_size", self.batch_size, minimum=1)
-            yield min(size, total - done)
-            done += size
+    def _batch_size(self, filling: int, total: int) -> int:
+        """Return the next batch's size. The first is of random points, which need no results."""
+        done = len(self._ledger.candidates)
+        size = max(4, done // 10) if done else max(filling, 1)
+        if self.batch_size is None:
+            return size
+        if not isinstance(self.batch_size, str):
+            return checks.integer("batch_size", self.batch_size, minimum=1)
+        if self.batch_size != "auto":
+            raise ValueError(f"batch_size must be an int, 'auto' or None, got {self.batch_size!r}.")
+        if (workers := effective_n_jobs(self.n_jobs)) == 1:
+            return size
+        # Before the first batch, scikit-learn 1.6 does not tell the number of folds.
+        guess = self.cv if isinstance(self.cv, Integral) else getattr(self.cv, "n_splits", 5)
+        size = max(size, math.ceil(FITS_PER_WORKER * workers / (self._ledger.n_splits or guess)))
+        return size if total - done >= 1.5 * size else max(total - done, size)  # No small last one.
 
-    def _metric(self, names: list[str] | None) -> str | None:
-        """Return which of these metrics the search follows; None for a single unnamed one."""
-        if names is None:
-            return None
-        name = self.search_metric or (self.refit if isinstance(self.refit, str) else None)
-        if name is None and len(names) > 1:
+    def _followed(self) -> list[str]:
+        """Return the metrics that `search_metric` names."""
+        given = self.search_metric
+        if given is None or isinstance(given, str):
+            return [given] if given else []
+        names = list(given) if isinstance(given, list | tuple | np.ndarray) else []
+        if not names or not all(isinstance(n, str) for n in names) or len(set(names)) < len(names):
             raise ValueError(
-                f"The search must follow one of the metrics {names}, but refit={self.refit!r} "
-                "names none. Name it with search_metric=."
+                f"search_metric must be a metric's name or a list of different ones, got {given!r}."
             )
-        if name is not None and name not in names:
-            argument = "search_metric" if self.search_metric else "refit"
-            raise ValueError(f"{argument}={name!r} is no metric. {checks.suggestion(name, names)}")
-        return name or names[0]
+        return names
+
+    def _metrics(self, names: list[str] | None) -> list[str] | None:
+        """Return which of these metrics the search follows; None for a single unnamed one."""
+        followed = self._followed()
+        if names is None:
+            if len(followed) > 1:
+                raise ValueError(
+                    f"search_metric={self.search_metric!r} needs a scoring with these metrics, "
+                    f"but scoring={self.scoring!r} gives a single one."
+                )
+            return None
+        argument = "search_metric" if followed else "refit"
+        followed = followed or ([self.refit] if isinstance(self.refit, str) else [])
+        if not followed and len(names) > 1:
+            raise ValueError(
+                f"The search must follow one or more of the metrics {names}, but "
+                f"refit={self.refit!r} names none. Name it with search_metric=."
+            )
+        for name in followed:
+            if name not in names:
+                hint = checks.suggestion(name, names)
+                raise ValueError(f"{argument}={name!r} is no metric. {hint}")
+        return followed or names
 
     def _bar(self, total: int) -> contextlib.AbstractContextManager[Any]:
         if not self.progress:

@@ -1,6 +1,8 @@
 """Stopping, metrics, failures, folds and batches."""
 
 import math
+import pickle
+import re
 import warnings
 
 import joblib
@@ -8,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.stats import uniform
 from sklearn.exceptions import FitFailedWarning
-from sklearn.model_selection import KFold, ShuffleSplit
+from sklearn.model_selection import KFold, ShuffleSplit, _search
 
 from hs_ask_tell import HarmonySearch
 from tests.search_cv.common import Toy, X, searched, tried
@@ -153,3 +155,61 @@ def test_batches_and_the_progress_bar(capsys):
     assert printed.out.count("for each of 10 candidates") == 2
     assert "20/20" in printed.err
     assert f"best={search.best_score_:.6g}" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("n_jobs", "sizes"), [(1, [3] + [4] * 10), (4, [12, 12, 12, 7]), (6, [18, 25])]
+)
+def test_batches_that_follow_the_workers(n_jobs, sizes, capsys):
+    options = {"variant": "hs", "variant_params": {"hms": 3}, "batch_size": "auto", "verbose": 1}
+    with joblib.parallel_config(backend="threading", n_jobs=n_jobs):
+        searched(SPACE, n_iter=43, **options)
+    assert re.findall(r"each of (\d+) cand", capsys.readouterr().out) == list(map(str, sizes))
+
+
+def test_what_a_worker_is_sent_does_not_grow(monkeypatch):
+    sizes, fit = [], _search._fit_and_score
+
+    def measured(*args, **options):
+        sizes.append(len(pickle.dumps(options)))
+        return fit(*args, **options)
+
+    monkeypatch.setattr(_search, "_fit_and_score", measured)
+    searched(SPACE, n_iter=30)
+    assert max(sizes) < min(sizes) + 20
+
+
+def trade(model, X, y=None):
+    return {"up": model.a - abs(model.b - 7), "down": -model.a, "other": model.b}
+
+
+TRADE = {name: lambda *args, name=name: trade(*args)[name] for name in ("up", "down", "other")}
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+@pytest.mark.parametrize("scoring", [TRADE, trade])
+@pytest.mark.parametrize(
+    "refit", ["other", False, lambda results: results["rank_test_up"].argmin()]
+)
+def test_the_front_of_several_metrics(scoring, refit, capsys):
+    options = {"variant": "hs", "variant_params": {"hms": 4}, "error_score": 9, "progress": True}
+    toy = Toy(broken=lambda model: model.a > 0.8)
+    search = searched(
+        SPACE, toy, n_iter=40, scoring=scoring, search_metric=["up", "down"], refit=refit, **options
+    )
+    scores = np.column_stack([search.cv_results_[f"mean_test_{m}"] for m in ("up", "down")])
+    good = np.flatnonzero(np.array(tried(search, "a")) <= 0.8)
+    front = [i for i in good if (scores[good] >= scores[i]).all(axis=1).sum() == 1]
+    assert search.front_indices_.tolist() == front
+    assert 1 < len(front) < len(good) < 40
+    assert f"front={len(front)}" in capsys.readouterr().err
+    if refit:
+        ranks = search.cv_results_["rank_test_up" if callable(refit) else "rank_test_other"]
+        assert search.best_index_ == ranks.argmin()
+
+
+def test_the_default_finds_the_front_of_several_metrics():
+    search = searched(SPACE, n_iter=50, scoring=trade, search_metric=("up", "down"), refit=False)
+    assert tried(search, "b").count(7) > 15
+    with pytest.raises(ValueError, match="Did you mean 'down'"):
+        searched(SPACE, scoring=trade, refit=False, search_metric=["up", "dwn"])

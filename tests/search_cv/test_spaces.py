@@ -119,6 +119,11 @@ def test_estimators_as_choices_are_not_fitted_in_place():
         ({"a": [1]}, {"n_iter": None}, "needs epsilon"),
         ({"a": [1]}, {"variant": "hspa"}, "Did you mean"),
         ({"a": [1]}, {"batch_size": 0}, "batch_size must be"),
+        ({"a": [1]}, {"batch_size": "all"}, "batch_size must be an int, 'auto'"),
+        ({"a": stats.uniform(0, [1, -1])}, {}, "invalid arguments"),
+        ({"a": [1]}, {"search_metric": []}, "search_metric must be"),
+        ({"a": [1]}, {"search_metric": ["r2", "r2"]}, "search_metric must be"),
+        ({"a": [1]}, {"search_metric": ["r2", "size"]}, "gives a single one"),
     ],
 )
 def test_bad_arguments(space, options, message):
@@ -134,3 +139,59 @@ def test_the_ends_of_uniform_are_left_out():
 def test_each_dict_gets_a_candidate():
     space = [{"a": stats.uniform(), "c": [i]} for i in range(10)]
     assert sorted(tried(searched(space), "c")) == list(range(10))
+
+
+def test_the_ends_of_loguniform_are_left_out():
+    values = tried(searched({"a": stats.loguniform(0.5, 1)}, n_iter=30), "a")
+    assert 0.5 < min(values) < 0.51
+    assert max(tried(searched({"a": stats.loguniform(0.01, 0.1)}, n_iter=30), "a")) < 0.1
+
+
+@pytest.mark.parametrize("values", [[0.1, 0.5, 1.0], [1.0, 2.0, 3.0], [1, 2, 4]])
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_discrete_distribution_keeps_the_type_of_its_draws(values, frozen):
+    given = stats.rv_discrete(values=(values, [0.2, 0.3, 0.5]))
+    assert repr(sorted(tried(searched({"c": given() if frozen else given}), "c"))) == repr(values)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        stats.uniform([0, 0], [1, 2]),
+        stats.uniform(loc=[3]),
+        stats.loguniform(0.1, b=[[1, 2], [3, 4]]),
+        stats.randint([0, 5], 9),
+        stats.poisson([3, 30]),
+        stats.norm([0, 100]),
+    ],
+)
+def test_array_valued_distributions(given):
+    values, draw = tried(searched({"c": given}, n_iter=12), "c"), given.rvs(random_state=0)
+    assert {(value.shape, value.dtype.kind) for value in values} == {(draw.shape, draw.dtype.kind)}
+    assert len({value.tobytes() for value in values}) == 12
+    assert all((given.ppf(1e-5) <= v).all() and (v <= given.ppf(1 - 1e-5)).all() for v in values)
+
+
+def test_each_element_of_an_array_is_searched():
+    def score(model, X):
+        return -np.sum((model.c - [0.2, 1.5]) ** 2)
+
+    search = searched({"c": stats.uniform([0, 0], [1, 2])}, n_iter=40, scoring=score)
+    assert search.best_params_["c"] == pytest.approx([0.2, 1.5], abs=0.03)
+
+
+def test_ordered_choices_are_searched_in_their_order():
+    sizes = [f"M{i}" for i in range(1000)]
+    space = {"c": Categorical(sizes, ordered=True)}
+    search = searched(space, n_iter=30, scoring=lambda model, X: -((int(model.c[1:]) - 300) ** 2))
+    assert search.best_params_["c"] in sizes[297:304]
+
+
+@pytest.mark.filterwarnings("ignore::hs_ask_tell.RandomSearchWarning")
+@pytest.mark.parametrize(("n_iter", "reason"), [(3, "budget"), (11, "budget"), (40, "exhausted")])
+def test_a_duplicate_uses_no_budget(variant, n_iter, reason):
+    search = searched([{"b": range(10)}, {"b": range(2, 12)}] * 2, n_iter=n_iter, variant=variant)
+    values = tried(search, "b")
+    assert (len(values), len(set(values)), search.stop_reason_) == (*[min(n_iter, 12)] * 2, reason)
+    ranks = search.cv_results_["rank_test_score"]
+    assert search.front_indices_.tolist() == np.flatnonzero(ranks == 1).tolist()
