@@ -166,7 +166,8 @@ def test_a_discrete_distribution_keeps_the_type_of_its_draws(values, frozen):
     ],
 )
 def test_array_valued_distributions(given):
-    values, draw = tried(searched({"c": given}, n_iter=12), "c"), given.rvs(random_state=0)
+    values = list(map(np.asarray, tried(searched({"c": given}, n_iter=12), "c")))
+    draw = given.rvs(random_state=0)
     assert {(value.shape, value.dtype.kind) for value in values} == {(draw.shape, draw.dtype.kind)}
     assert len({value.tobytes() for value in values}) == 12
     assert all((given.ppf(1e-5) <= v).all() and (v <= given.ppf(1 - 1e-5)).all() for v in values)
