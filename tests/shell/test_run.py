@@ -235,11 +235,11 @@ def test_a_bad_dask_address(project):
 def test_the_circuit_example(project):
     for source in (ROOT / "examples/circuit").glob("*.[ct]*"):
         shutil.copy(source, project.folder)
-    for name, goals in [("amplifier", 1), ("tradeoff", 2)]:
+    for name, goals, budget in [("amplifier", 1, 120), ("tradeoff", 2, 80)]:
         project.path = project.folder / f"{name}.toml"
-        project("run", "--budget", 50)
+        project("run", "--budget", budget)
         status = project.status()
-        assert (status["told"], status["failed"]) == (50, 0)
+        assert (status["told"], status["failed"]) == (budget, 0)
         assert len(status["front"]) >= goals
         assert all(each["results"]["gain"] >= 20 for each in status["front"])
 
