@@ -74,7 +74,7 @@ class Replica:
 
     def _tell(self, trial: FrozenTrial, values: Array) -> None:
         number, curve = trial.number, trial.intermediate_values
-        if self._left_behind(trial):
+        if self._left_behind(trial, values):
             self.hosted.release(number)
         elif trial.state == TrialState.COMPLETE:
             known = constraints_of(trial) if self._constraints else {}
@@ -110,10 +110,14 @@ class Replica:
         rows = np.minimum(np.maximum(rows, space.first), space.last)
         return space.snap(rows) if space.has_discrete else rows
 
-    def _left_behind(self, trial: FrozenTrial) -> bool:
+    def _left_behind(self, trial: FrozenTrial, values: Array) -> bool:
         """Tell whether a trial lies in a range that is no longer searched."""
-        for name, own in trial.distributions.items():
-            if (searched := self.distributions.get(name, own)) is not own:
+        # Only a value that had no place, or was moved to a bound, can be beyond its range.
+        inside = (self._space.first < values) & (values < self._space.last)
+        doubtful = ~(inside | (self._space.categorical & ~np.isnan(values)))
+        for name in compress(self._columns, doubtful.tolist()):
+            searched = self.distributions[name]
+            if (own := trial.distributions.get(name, searched)) is not searched:
                 value = to_value(searched, trial.params[name])
                 if value != value or (outside(searched, value) and not outside(own, value)):
                     return True
