@@ -35,11 +35,12 @@ def test_asked_values_are_in_bounds_and_on_the_grid(variables, variant):
 
 
 def test_every_variant_searches_every_kind_of_variable(variant):
-    optimizer = variant(MIXED, budget=400, seed=0)
-    run(optimizer)
-    assert optimizer.best.params["alloy"] == "titanium"
-    assert optimizer.best.value < 0.1
-    assert optimizer.best.x is None
+    optimizers = [variant(MIXED, budget=400, seed=seed) for seed in range(3)]
+    for optimizer in optimizers:
+        run(optimizer)
+        assert optimizer.best.params["alloy"] == "titanium"
+        assert optimizer.best.x is None
+    assert np.mean([optimizer.best.value for optimizer in optimizers]) < 0.1
 
 
 def test_equal_bounds_are_a_constant(variant):
