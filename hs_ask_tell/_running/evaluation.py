@@ -120,6 +120,9 @@ class Evaluation:
 
     def _result(self, value: Any, constraints: Any) -> tuple[Any, Any]:
         """Make a failure of NaN among the constraints, which would stop every rerun too."""
+        plain = constraints.tolist() if type(constraints) is np.ndarray else constraints
+        if type(plain) is list and all(isinstance(g, float) and g == g for g in plain):
+            return value, plain
         if not _has_nan(constraints):
             return value, constraints
         self.nan_constraints = self.nan_constraints or not _has_nan(value)

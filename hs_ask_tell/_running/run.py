@@ -137,7 +137,7 @@ class Run:
         return self._jobs.results(returned, job)
 
     def _tell(self, job: Job, results: list[tuple[Any, Any]]) -> None:
-        pairs = list(zip(job, results, strict=True))
+        pairs = [*zip(job, results, strict=True)]
         if self._probation:
             if all(self._record(*pair).failed for pair in pairs):
                 self._held += pairs

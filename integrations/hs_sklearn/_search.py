@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -58,6 +58,8 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
         True
     """
 
+    pre_dispatch: int | str
+
     def __init__(
         self,
         estimator: Any,
@@ -102,6 +104,17 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
         self.batch_size = batch_size
         self.progress = progress
         self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search, with the arguments of ``RandomizedSearchCV.fit``."""
+        # Batches already bound what is queued. Bounded again, joblib takes each for the end of
+        # its work and sends the fits out singly, which costs more than a quick fit does.
+        given = self.pre_dispatch
+        self.pre_dispatch = "all" if given == "2*n_jobs" else given
+        try:
+            return super().fit(X, y, **params)
+        finally:
+            self.pre_dispatch = given
 
     def _run_search(
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None

@@ -213,3 +213,11 @@ def test_the_default_finds_the_front_of_several_metrics():
     assert tried(search, "b").count(7) > 15
     with pytest.raises(ValueError, match="Did you mean 'down'"):
         searched(SPACE, scoring=trade, refit=False, search_metric=["up", "dwn"])
+
+
+@pytest.mark.parametrize(("given", "used"), [("2*n_jobs", "all"), (3, 3)])
+def test_a_batch_is_queued_whole_unless_the_user_bounds_it(given, used, monkeypatch):
+    seen, parallel = [], _search.Parallel
+    monkeypatch.setattr(_search, "Parallel", lambda **kw: seen.append(kw) or parallel(**kw))
+    assert searched(SPACE, pre_dispatch=given).pre_dispatch == given
+    assert [options["pre_dispatch"] for options in seen] == [used]
