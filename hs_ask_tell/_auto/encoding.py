@@ -1,29 +1,54 @@
 """Points as features and results as targets, in forms that a simple model can fit."""
 
+from numbers import Real
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
-from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.space import Array, Mask, Space
+from hs_ask_tell._points.variables import Categorical, Variable
 
+#: Of a longer list, only the choices that have results get a column.
+FEW_CHOICES = 16
+#: How far apart the least and the greatest of numeric choices are, where two labels are 1.4 apart.
+PLACES = 3.0
 #: Losses are pulled in beyond this quantile.
 WARP_QUANTILE = 0.4
 
 
 class Features:
-    """Ordered variables become offsets from a centre, and categories one column per choice.
+    """Turns values into the columns that a model sees.
+
+    An ordered variable becomes its offset from a centre, and a category one column per choice.
+    Numeric choices also get their place among the others, whose relevance tells whether it counts.
 
     Attributes:
-        ordered: The variables that are neither categorical nor constant.
-        variable_of: The variable behind each column.
+        ordered: The variables that are neither categorical nor constant. They come first.
     """
 
     def __init__(self, space: Space) -> None:
         self._space = space
         self.ordered = np.flatnonzero(~space.categorical & (space.width > 0))
-        categories = np.flatnonzero(space.categorical)
-        sizes = space.sizes[categories].astype(int)
-        self._category_of = np.repeat(categories, sizes)
-        self._choice = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
-        self.variable_of = np.concatenate([self.ordered, self._category_of])
+        self._categories = np.flatnonzero(space.categorical & (space.sizes > 1))
+        places = {i: _places(space.variables[i]) for i in self._categories.tolist()}
+        self._places = {i: each for i, each in places.items() if each is not None and PLACES}
+        few = self._categories[space.sizes[self._categories] <= FEW_CHOICES]
+        self._many = np.setdiff1d(self._categories, few).tolist()
+        sizes = space.sizes[few].astype(int)
+        choices = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
+        self._few: tuple[NDArray[Any], NDArray[Any]] = np.repeat(few, sizes), choices
+        self._category_of, self._choice = self._few
+
+    def focus(self, points: Array) -> NDArray[np.intp]:
+        """Make columns for the choices among these values. Return each column's relevance group."""
+        parts = [self._few]
+        for i in self._many:
+            seen = np.unique(points[points[:, i] >= 0, i])
+            parts.append((np.full(len(seen), i), seen))
+        self._category_of, self._choice = map(np.concatenate, zip(*parts, strict=True))
+        placed = np.array(list(self._places), dtype=int) + len(self._space)
+        return np.concatenate([self.ordered, placed, self._category_of])
 
     def offsets(self, coords: Array, centre: Array) -> Array:
         """Return offsets as shares of the ranges. An absent variable counts as at the centre."""
@@ -36,20 +61,38 @@ class Features:
     def __call__(self, values: Array, centre: Array) -> Array:
         values = self._space.mask(values)
         offsets = self.offsets(self._space.to_coords(values), centre)
-        if self._space.numeric:
+        if not len(self._categories):
             return offsets
-        return np.hstack([offsets, values[:, self._category_of] == self._choice])
+        placed = [
+            places[np.nan_to_num(values[:, i], nan=-1).astype(int), None]
+            for i, places in self._places.items()
+        ]
+        return np.hstack([offsets, *placed, values[:, self._category_of] == self._choice])
 
 
-def warp(losses: Array) -> Array:
-    """Keep the good losses nearly as they are, and pull in the bad ones. Infinity is the worst."""
-    finite = np.sort(losses[np.isfinite(losses)]) / 2  # Halves, whose differences cannot overflow.
-    if not len(finite) or finite[0] == finite[-1]:
-        return np.sign(np.where(np.isfinite(losses), 0, losses))
-    above = finite[finite > finite[0]]
-    unit = above[int(WARP_QUANTILE * (len(above) - 1))] - finite[0]
-    excess = np.minimum(np.maximum(losses / 2, finite[0]), finite[-1]) - finite[0]
-    return np.log1p(np.minimum(excess, float(unit) * 1e6) / unit)
+def _places(variable: Variable) -> Array | None:
+    """Return where each choice stands if they are numbers, and last where an absent one does."""
+    assert isinstance(variable, Categorical)
+    choices = variable.choices
+    numbers = [i for i, each in enumerate(choices) if isinstance(each, Real) and each == each]
+    if len(numbers) < max(3, len(choices) - 1):  # One other choice may be None or "auto".
+        return None
+    places = np.full(len(choices) + 1, 0.5)
+    places[sorted(numbers, key=choices.__getitem__)] = np.linspace(0, 1, len(numbers))
+    return places * PLACES
+
+
+def warp(losses: Array, rows: Mask | slice = slice(None)) -> Array:
+    """Keep each column's good losses nearly as they are, and pull in the bad ones.
+
+    The losses in `rows` set the unit, which is also where the bad ones begin.
+    """
+    excess = losses - losses.min(axis=0)
+    line = np.sort(excess[rows], axis=0)
+    first = np.minimum((line == 0).sum(axis=0), len(line) - 1)
+    places = first + (WARP_QUANTILE * (len(line) - 1 - first)).astype(int)
+    unit = np.maximum(line[places, np.arange(losses.shape[1])], 1e-300)
+    return np.log1p(np.minimum(excess / 1e6, unit) / unit * 1e6)
 
 
 def squash(constraints: Array) -> Array:

@@ -1,7 +1,10 @@
-"""The pitch adjustment that moves the variables together, along the shape of the memory."""
+"""The pitch adjustment that moves the variables together, along a shape that it learns.
+
+The rules and their rates are those of CMA-ES with diagonal decoding (Akimoto & Hansen 2020).
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,101 +12,105 @@ from hs_ask_tell._points.space import Array
 
 #: Beyond this many variables only their scales are learned, which keeps the cost linear.
 FULL_LIMIT = 100
-#: Steps grow while more than this share of them beats the memory's median member.
-SUCCESS_RATE = 0.45
-
-
-class Gaussian(NamedTuple):
-    """Draws joint steps, and measures distance as they do."""
-
-    centre: Array
-    drift: Array
-    root: Array
-    inverse: Array
-
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Return offsets. Each goes on a random way in the direction that selection points in."""
-        steps = _times(rng.standard_normal((count, len(self.centre))), self.root)
-        return self.centre + rng.uniform(0, 2, (count, 1)) * self.drift + steps
-
-    def whiten(self, offsets: Array) -> Array:
-        """Return offsets in units in which the memory is round."""
-        return _times(offsets, self.inverse)
+SG = 1.0
 
 
 class JointStep:
-    """A Gaussian step around the better half of the memory.
+    """A Gaussian step from a mean that follows the better half of each generation.
 
-    It works on offsets from the best member, as shares of each variable's range.
-
-    Attributes:
-        shape: The memory's covariance, smoothed over time and up to a factor; or its diagonal.
-        sigma: The length of a step, relative to the spread of the memory.
+    Args:
+        mean: Where to start, in coordinates.
+        scales: The first length of a step, for each variable.
+        widths: The variables' ranges.
+        size: How many results make a generation.
     """
 
-    def __init__(self, dimension: int) -> None:
-        self._reshape(np.eye(dimension) if dimension <= FULL_LIMIT else np.ones(dimension))
-        # Selection narrows the memory, so steps as short as its spread would stall on a slope.
-        self.sigma = self._least = 1 + 2 / max(dimension, 4)
+    def __init__(self, mean: Array, scales: Array, widths: Array, size: int) -> None:
+        self.mean, self.size, self._widths = mean, size, widths
+        n = len(mean)
+        self._scales = self._bounded(scales)
+        #: The mean's recent moves: for the length of steps, for their scales and for their shape.
+        self._paths = np.zeros((3, n))
+        self._reshape(np.eye(n) if n <= FULL_LIMIT else None)
+        weights = np.log((size + 1) / 2 / np.arange(1, size + 1))
+        good, bad = np.maximum(weights, 0), np.minimum(weights, 0)
+        self._good = good / good.sum()
+        self._mass = mass = 1 / (self._good @ self._good)
+        one = 1 / (2 * np.array([2, (n + 3) / 2]) * (n + 1) ** 0.75 + mass / 2)
+        many = np.minimum((mass + 1 / mass - 2 + size / (2 * size + 10)) * one, 1 - one)
+        self._one = one
+        self._weights = many[:, None] * self._good - (many + one)[:, None] * bad / bad.sum()
+        self._fading = np.minimum([(mass + 2) / (n + mass + 5), *np.sqrt(mass * one) / 2], 1)[
+            :, None
+        ]
+        self._damping = 1 + self._fading[0, 0] + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1)
 
-    def _reshape(self, shape: Array) -> None:
-        self.shape = shape
-        floor = 1e-24 * shape.max(initial=0)
-        if shape.ndim == 1:
-            self._root = np.sqrt(shape + floor)
-            self._inverse = 1 / self._root
-        else:
-            ridge = np.diag(shape.diagonal() * 1e-12 + floor)
-            self._root = np.linalg.cholesky(shape + ridge).T
-            self._inverse = np.linalg.inv(self._root)
+    def _bounded(self, scales: Array) -> Array:
+        least = np.maximum(np.abs(self.mean) * 1e-16, 1e-305)
+        return np.maximum(np.minimum(scales, self._widths / 2), least)
 
-    def reward(self, success: bool, memory_size: int) -> None:
-        """Lengthen the steps while they often succeed, and shorten them otherwise."""
-        sigma = self.sigma * math.exp((success - SUCCESS_RATE) / memory_size)
-        self.sigma = min(max(sigma, self._least), 3.0)
+    def _reshape(self, shape: Array | None) -> None:
+        self._shape, self._stretch = shape, 1.0
+        if shape is not None:
+            sizes, axes = np.linalg.eigh(shape)
+            sizes = np.sqrt(np.maximum(sizes, 1e-14))
+            self._root, self._inverse = axes * sizes @ axes.T, axes / sizes @ axes.T
+            self._stretch = sizes.max(initial=1) / sizes.min(initial=1)
 
-    def follow(self, members: Array) -> None:
-        """Blend the present memory into the shape."""
-        centred = members - members.mean(axis=0)
-        if not (size := np.abs(centred).max(initial=0)):
-            return
-        centred /= size
-        if self.shape.ndim == 1:
-            present, rate = np.mean(centred**2, axis=0), 0.2
-        else:
-            present = centred.T @ centred / len(centred)
-            rate = min(0.2, 0.4 * len(members) / self.shape.size)
-        self._reshape((1 - rate) * self._spread(centred) ** 2 * self.shape + rate * present)
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Return rows of coordinates."""
+        steps = rng.standard_normal((count, len(self.mean)))
+        return self.mean + (steps if self._shape is None else steps @ self._root) * self._scales
 
-    def fit(self, members: Array) -> Gaussian:
-        """Return the distribution of steps for these members, best first."""
-        half = max(len(members) // 2, 1)
-        weights = np.log((half + 0.5) / np.arange(1, half + 1))
-        centre, mean = weights @ members[:half] / weights.sum(), members.mean(axis=0)
-        spread = max(self._spread(members - mean), 1e-250)
-        root, inverse = self._root * (spread * self.sigma), self._inverse / spread
-        return Gaussian(centre, centre - mean, root, inverse)
+    def whiten(self, coords: Array) -> Array:
+        """Return offsets from the mean in units of a step. An absent variable is at the mean."""
+        reach = 1e6 * np.minimum(self._scales, 1e300)
+        steps = np.minimum(np.maximum(coords - self.mean, -reach), reach) / self._scales
+        steps[np.isnan(steps)] = 0
+        return steps if self._shape is None else steps @ self._inverse
 
-    def _spread(self, centred: Array) -> float:
-        """Return a cloud's size in units of the shape. One axis that is far off does not decide."""
-        white = _times(centred, self._inverse)
-        if not (size := np.abs(white).max(initial=0)):
-            return 0.0
-        white /= size
-        squares = np.sort(np.einsum("ij,ij->j", white, white))
-        squares = squares[squares > 0]
-        capped = np.minimum(squares, 10 * squares[len(squares) // 2])
-        return float(size) * math.sqrt(capped.sum() / (len(capped) * len(white)))
+    def follow(self, generation: Array) -> None:
+        """Learn from the coordinates of a generation, best first."""
+        n, z = len(self.mean), self.whiten(generation)
+        # A point that came some other way must not count for more than a long step of our own.
+        lengths = np.sqrt(np.einsum("ij,ij->i", z, z)) + 1e-100
+        z *= np.minimum(1, (math.sqrt(n) + 2 * n / (n + 2)) / lengths)[:, None]
+        np.clip(z, -5, 5, out=z)
+        move = self._good @ z
+        shift = move if self._shape is None else move @ self._root
+        self.mean = self.mean + shift * self._scales
+        pushes = np.sqrt(self._fading * (2 - self._fading) * self._mass) * [move, shift, shift]
+        self._paths = (1 - self._fading) * self._paths + pushes
+        length = np.linalg.norm(self._paths[0]) / math.sqrt(max(n - 0.5, 0.6))
+        growth = min(self._fading[0, 0] / self._damping * (length - 1) * SG, 1)
+        if length > 1.4 + 2 / (
+            n + 1
+        ):  # The steps are too short, which says nothing of their shape.
+            self._paths[1:] -= pushes[1:]
+
+        bad = self._good == 0
+        z[bad] *= math.sqrt(n) / (np.linalg.norm(z[bad], axis=1, keepdims=True) + 1e-100)
+        paths = self._paths[1:] if self._shape is None else self._paths[1:] @ self._inverse
+        change = self._weights[0] @ (z**2 - 1) + self._one[0] * (paths[0] ** 2 - 1)
+        # The more the variables depend on each other, the less a scale may change on its own.
+        factors = np.exp(np.clip(change / (2 * max(1, self._stretch - 1)), -1, 1))
+        if self._shape is not None:
+            change = z.T * self._weights[1] @ z + self._one[1] * np.outer(paths[1], paths[1])
+            change.flat[:: n + 1] -= self._weights[1].sum() + self._one[1]
+            change *= 0.75 / max(-np.linalg.eigvalsh(change)[0], 0.75)
+            shape = self._root @ (np.eye(n) + change) @ self._root
+            sizes = np.sqrt(shape.diagonal())
+            self._reshape(shape / sizes / sizes[:, None])
+            factors *= sizes
+        self._paths[1:] /= factors
+        self._scales = self._bounded(self._scales * factors * math.exp(growth))
 
     def get_state(self) -> dict[str, Any]:
         """Return what a checkpoint needs."""
-        return {"shape": self.shape, "sigma": self.sigma}
+        return {"rows": np.vstack([self.mean, self._scales, self._paths]), "shape": self._shape}
 
     def set_state(self, state: dict[str, Any]) -> None:
         """Take back what `get_state` returned."""
-        self._reshape(state["shape"].reshape(self.shape.shape))
-        self.sigma = float(state["sigma"])
-
-
-def _times(rows: Array, factor: Array) -> Array:
-    return rows @ factor if factor.ndim == 2 else rows * factor
+        rows = state["rows"].reshape(5, len(self.mean))
+        self.mean, self._scales, self._paths = rows[0], rows[1], rows[2:]
+        self._reshape(None if self._shape is None else state["shape"].reshape(self._shape.shape))

@@ -13,52 +13,84 @@ def distances(a: Array, b: Array) -> Array:
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
-def _matern(r: Array) -> Array:
-    return ((r / 3 + 1) * r + 1) * np.exp(-r)
+def matern(r: Array) -> Array:
+    """Return the correlation at these distances."""
+    result = r / 3
+    result += 1
+    result *= r
+    result += 1
+    result *= np.exp(-r)
+    return result
+
+
+def bounded(features: Array) -> Array:
+    """Keep far points far, but not so far that rounding spoils the distances between them."""
+    return np.minimum(np.maximum(features, -1e3), 1e3)
 
 
 class Model:
-    """Predicts several targets from features in which a distance of 1 is short.
+    """Predicts several targets from features.
 
     Args:
         features: One row per known point.
-        targets: Their results, the loss first.
+        targets: Their results, one column each.
+        prior: What to expect far from all of them.
+        scales: They turn the features into units in which a distance of 1 is short.
         noise: The variance of the noise, as a share of that of the signal.
-        uncertain: Whether deviations and `gradient` are needed, which costs an inverse.
+        doubt: Further noise, for each row.
+
+    Attributes:
+        points: The features in those units.
+        fitted: The targets without their noise.
+        variance: The most likely variance of each target's signal.
     """
 
-    def __init__(self, features: Array, targets: Array, noise: float, *, uncertain: bool) -> None:
-        self._features, self._noise = features, noise
-        self._r = distances(features, features)
-        kernel = _matern(self._r)
-        kernel.flat[:: len(kernel) + 1] = 1 + noise
-        self._prior = targets.mean(axis=0)
-        # The known points are mostly good ones. Expecting their mean loss of the unknown
-        # would send the search to the corners of the box.
-        self._prior[0] = targets[:, 0].max()
-        centred = targets - self._prior
-        self._inverse = np.linalg.inv(kernel) if uncertain else None
-        if self._inverse is None:
-            self._weights = np.linalg.solve(kernel, centred)
-        else:
-            self._weights = self._inverse @ centred
-        #: The most likely variance of the signal. Equal losses leave only distance to go by.
-        self.variance = max(float(centred[:, 0] @ self._weights[:, 0]) / len(kernel), 1e-12)
+    def __init__(
+        self,
+        features: Array,
+        targets: Array,
+        prior: Array,
+        scales: Array,
+        noise: float,
+        doubt: Array | float = 0.0,
+    ) -> None:
+        self._given = features, targets, np.broadcast_to(doubt, len(features))
+        self._prior, self.scales, self._noise = prior, scales, noise
+        self.points = bounded(features * scales)
+        self._r = distances(self.points, self.points)
+        kernel = matern(self._r)
+        kernel.flat[:: len(kernel) + 1] = 1 + noise + doubt
+        self._inverse = np.linalg.inv(kernel)
+        self._weights = self._inverse @ (targets - prior)
+        self.fitted = targets - np.reshape(noise + doubt, (-1, 1)) * self._weights
+        # Equal targets leave only distance to go by.
+        squares = np.einsum("ij,ij->j", targets - prior, self._weights)
+        self.variance = np.maximum(squares / len(kernel), 1e-12)
 
-    def predict(self, features: Array) -> tuple[Array, Array | float]:
-        """Return the expected targets of each row, and the standard deviation of its loss."""
-        kernel = _matern(distances(features, self._features))
-        expected = kernel @ self._weights + self._prior
-        if self._inverse is None:
-            return expected, 0.0
+    def predict(self, features: Array) -> tuple[Array, Array]:
+        """Return the expected targets of each row, and their standard deviations without noise."""
+        kernel = matern(distances(bounded(features * self.scales), self.points))
         explained = np.einsum("ij,ij->i", kernel @ self._inverse, kernel)
-        return expected, np.sqrt(self.variance * np.maximum(1 - explained, 0))
+        left = np.maximum(1 - explained, 1e-12)[:, None]
+        return kernel @ self._weights + self._prior, np.sqrt(left * self.variance)
+
+    def sureness(self, features: Array) -> Array:
+        """Return by how many standard deviations, noise included, each target is positive."""
+        expected, deviation = self.predict(features)
+        return expected / np.sqrt(deviation**2 + self._noise * self.variance)
+
+    def knowing(self, features: Array, targets: Array) -> "Model":
+        """Return this model with further points, which are taken on trust."""
+        more = features, targets, np.zeros(len(features))
+        features, targets, doubt = map(np.concatenate, zip(self._given, more, strict=True))
+        model = Model(features, targets, self._prior, self.scales, self._noise, doubt)
+        model.variance = self.variance
+        return model
 
     def gradient(self) -> tuple[Array, float]:
-        """Return the log likelihood's slope in the log of each feature's scale and of the noise."""
-        assert self._inverse is not None
-        weights, x = self._weights[:, 0], self._features
-        surprise = np.outer(weights, weights / self.variance) - self._inverse
+        """Return the mean log likelihood's slope in the log of each scale and of the noise."""
+        weights, x = self._weights / np.sqrt(self.variance * len(self.variance)), self.points
+        surprise = weights @ weights.T - self._inverse
         pairs = surprise * (1 + self._r) * np.exp(-self._r)
         by_feature = np.einsum("ij,ij->j", x, pairs @ x) - pairs.sum(axis=1) @ x**2
         return by_feature / 3, float(np.trace(surprise)) * self._noise / 2

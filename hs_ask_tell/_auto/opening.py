@@ -1,70 +1,147 @@
-"""The opening, in which each ask is the winner of a small harmony search on the model."""
+"""The opening, in which every ask is chosen with care: by rehearsal, or as a local step."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from hs_ask_tell._auto.rehearsal import Judge
-from hs_ask_tell._core.improvisation import improvise, roll
+from hs_ask_tell._auto.judge import Judge
+from hs_ask_tell._auto.local import LocalStep
+from hs_ask_tell._auto.rehearsal import Rehearsal, leaders
+from hs_ask_tell._auto.variation import Rules, vary
 from hs_ask_tell._points.space import Array, Space
 from hs_ask_tell._points.tried import pin
+from hs_ask_tell._results.ranking import Rank
 
-#: Candidates improvised from the memory, and how many of them move the variables together.
-CANDIDATES, JOINT = 96, 28
+#: How many of the best results candidates are improvised from.
+ELITE = 8
+#: How many candidates are, and how many of them move the variables together.
+CANDIDATES, JOINT = 96, 24
 #: Then, this often, half as many more are improvised from the best few of them.
-ROUNDS, PARENTS = 3, 6
+ROUNDS, PARENTS = 2, 6
+#: The share of the asks that try a choice for the first time, while there is one.
+AUDITIONS = 0.65
+#: A variable is drawn at random if it changes nothing within this many times its range.
+IDLE = 1e9
+RV = 0.5
+LAM0, LAMR = 0.1, 15
 
 
-def stratified(space: Space, rng: np.random.Generator, count: int) -> Array:
-    """Return a Latin hypercube: each variable has a value in each of `count` equal parts."""
-    order, within = rng.random((2, count, len(space)))
-    return space.to_values(space.spread((order.argsort(axis=0) + within) / count))
+class Opening:
+    """Chooses asks one by one, from all that the results so far say."""
 
+    def __init__(self, space: Space, objectives: int) -> None:
+        self._space = space
+        self._rehearsal = Rehearsal(space, objectives)
+        self._local = LocalStep(space, self._rehearsal.features) if objectives == 1 else None
+        categories = np.flatnonzero(space.categorical).tolist()
+        #: By categorical variable, the choices that have no result.
+        self._unheard = {i: set(range(int(space.sizes[i]))) for i in categories}
 
-def vary(
-    space: Space,
-    rng: np.random.Generator,
-    points: Array,
-    bandwidths: Array,
-    hmcr: float,
-    par: float,
-) -> Array:
-    """Improvise once per row of bandwidths, recalling the first points more often than the last."""
-    members = rng.random(bandwidths.shape) ** 1.5 * len(points)
-    dice = roll(space, rng, members, hmcr, par)
-    return improvise(space, points, dice, slice(None), bandwidths, lambda x, u, bw: x + bw * u)
+    def learn(
+        self,
+        values: Array,
+        rank: Rank | None,
+        constraints: tuple[float, ...],
+        curve: Array | None,
+        note: Any,
+    ) -> None:
+        """Take in a result, its curve, and the note that `propose` gave with its point."""
+        self._rehearsal.evidence.add(values, rank, constraints, curve)
+        self._rehearsal.unfitted += 1
+        for i, choices in self._unheard.items():
+            choices.discard(values[i])
+        if self._local is not None:
+            self._local.learn(values, rank, note)
 
+    def propose(
+        self, rng: np.random.Generator, pending: list[Array], fixed: Array | None, rules: Rules
+    ) -> tuple[Array, Any]:
+        """Return the values for an ask, and a note for `learn`."""
+        space, evidence = self._space, self._rehearsal.evidence
+        drawn = space.sample(rng, 1)[0]
+        if len(evidence) < 2 or np.count_nonzero(~(known := evidence.known()).void) < 2:
+            return pin(drawn, fixed), None
+        ranked, judge = self._rehearsal.consult(known, rng)
+        idle = np.zeros(len(space), dtype=bool)
+        idle[self._rehearsal.features.ordered] = judge.idle(IDLE)
+        audition = self._audition(rng, ranked[0], pending, fixed)
+        if audition is None and self._local is not None and rng.random() < self._local.share:
+            values, radius = self._local.improvise(known, rng, pending, fixed, idle)
+            if values is not None:
+                values = pin(np.where(np.isnan(values) | idle, drawn, values), fixed)
+                if rules.is_new(values) and judge.expects_result(values):
+                    return values, [radius]
+        judge.prepare(pending, rng)
+        fixed = fixed if audition is None else audition
+        if idle.any():
+            fixed = pin(np.where(idle, drawn, np.nan), fixed)
+        rows = self._candidates(rng, leaders(ranked, ELITE), judge, fixed, rules)
+        return rules.first_new(rows), [] if audition is None else None
 
-def ranges(space: Space, points: Array) -> Array:
-    """Return each variable's range over the points. One that has none borrows the widest share."""
-    extent = np.fmax.reduce(points) - np.fmin.reduce(points)
-    moving = (extent > 0) & ~space.categorical
-    share = (extent[moving] / space.width[moving]).max() if moving.any() else 0.25
-    return np.where(extent > 0, extent, share * space.width)
+    def _audition(
+        self, rng: np.random.Generator, best: Array, pending: list[Array], fixed: Array | None
+    ) -> Array | None:
+        """Mostly return `fixed` with an untried choice, of which no model can know anything."""
+        fixed = np.full(len(best), np.nan) if fixed is None else fixed.copy()
+        left = {
+            i: choices - {values[i] for values in pending}
+            for i, choices in self._unheard.items()
+            if choices and np.isnan(fixed[i]) and not np.isnan(best[i])
+        }
+        counts = np.array([len(choices) for choices in left.values()])
+        if not counts.any() or rng.random() >= AUDITIONS:
+            return None
+        i = rng.choice(list(left), p=counts / counts.sum())
+        fixed[i] = sorted(left[i])[rng.integers(len(left[i]))]
+        return fixed
 
+    def _candidates(
+        self,
+        rng: np.random.Generator,
+        elite: Array,
+        judge: Judge,
+        fixed: Array | None,
+        rules: Rules,
+    ) -> Array:
+        """Return candidates improvised from these coordinates, the most promising first."""
+        space = self._space
+        lam = LAM0 * LAMR ** rng.random(
+            (CANDIDATES, 1)
+        )  # The judge picks the length of the step too.
+        rows = vary(space, rng, elite, lam * self._ranges(elite), rules.hmcr(RV), rules.par)
+        mix = rng.standard_normal((JOINT, len(elite))) * (2 * lam[:JOINT] / math.sqrt(len(elite)))
+        moved = elite[0] + mix @ (elite - elite[0] - np.mean(elite - elite[0], axis=0))
+        kept = space.categorical | np.isnan(moved)
+        rows[:JOINT] = np.where(kept, rows[:JOINT], space.to_values(moved))
+        rows = pin(rows, fixed)
+        scores = judge(rows)
+        for _ in range(ROUNDS):
+            best = space.to_coords(rows[np.argsort(scores, kind="stable")[:PARENTS]])
+            bandwidths = np.tile(0.7 * np.ptp(best, axis=0), (CANDIDATES // 2, 1))
+            more = pin(vary(space, rng, best, bandwidths, 1.0, rules.par), fixed)
+            rows, scores = np.concatenate([rows, more]), np.concatenate([scores, judge(more)])
+        return rows[np.argsort(scores, kind="stable")]
 
-def candidates(
-    space: Space,
-    rng: np.random.Generator,
-    elite: Array,
-    judge: Judge,
-    fixed: Array | None,
-    hmcr: float,
-    par: float,
-) -> Array:
-    """Return candidates improvised from these members, the most promising first."""
-    lam = 0.1 * 15 ** rng.random((CANDIDATES, 1))  # The judge picks the length of the step too.
-    rows = vary(space, rng, elite, lam * ranges(space, elite), hmcr, par)
-    mix = rng.standard_normal((JOINT, len(elite))) * (2 * lam[:JOINT] / math.sqrt(len(elite)))
-    moved = elite[0] + mix @ (elite - elite[0] - np.mean(elite - elite[0], axis=0))
-    rows[:JOINT] = np.where(
-        space.categorical | np.isnan(moved), rows[:JOINT], space.to_values(moved)
-    )
-    rows = pin(rows, fixed)
-    scores = judge(rows)
-    for _ in range(ROUNDS):
-        best = space.to_coords(rows[np.argsort(scores, kind="stable")[:PARENTS]])
-        bandwidths = np.tile(0.7 * np.ptp(best, axis=0), (CANDIDATES // 2, 1))
-        more = pin(vary(space, rng, best, bandwidths, 1.0, par), fixed)
-        rows, scores = np.concatenate([rows, more]), np.concatenate([scores, judge(more)])
-    return rows[np.argsort(scores, kind="stable")]
+    def _ranges(self, points: Array) -> Array:
+        """Return each variable's range over the points. One without borrows the widest share."""
+        extent, width = np.fmax.reduce(points) - np.fmin.reduce(points), self._space.width
+        moving = (extent > 0) & ~self._space.categorical
+        share = (extent[moving] / width[moving]).max() if moving.any() else 0.25
+        return np.where(extent > 0, extent, share * width)
+
+    def get_state(self) -> dict[str, Any]:
+        """Return what a checkpoint needs."""
+        return {
+            "rehearsal": self._rehearsal.get_state(),
+            "local": self._local and self._local.get_state(),
+            "unheard": [sorted(choices) for choices in self._unheard.values()],
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """Take back what `get_state` returned."""
+        self._rehearsal.set_state(state["rehearsal"])
+        if self._local is not None:
+            self._local.set_state(state["local"])
+        for choices, saved in zip(self._unheard.values(), state["unheard"], strict=True):
+            choices.intersection_update(saved)

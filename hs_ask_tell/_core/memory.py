@@ -67,9 +67,9 @@ class Memory:
         if len(ranks) < len(results):
             raise ValueError("the memory holds a failure")
         if ranks:
-            self._seat(ranks, [entry for entry, _ in results])
+            self.seat(ranks, [entry for entry, _ in results])
 
-    def _seat(self, ranks: list[Rank], entries: list[Entry]) -> None:
+    def seat(self, ranks: list[Rank], entries: list[Entry]) -> None:
         """Make these the members, in this order."""
         self.ranks, self.entries = ranks, entries
         self.points = np.full_like(self.points, np.nan)
@@ -104,7 +104,7 @@ class FrontMemory(Memory):
         ranks, entries = [*self.ranks, rank], [*self.entries, entry]
         kept = order(np.array(ranks))[: self.size].tolist()
         if entered := len(ranks) - 1 in kept:
-            self._seat([ranks[i] for i in kept], [entries[i] for i in kept])
+            self.seat([ranks[i] for i in kept], [entries[i] for i in kept])
         return entered
 
 
@@ -123,19 +123,23 @@ class PartialMemory(Memory):
         present = ~np.isnan([entries[i][1] for i in places])
         kept = places[(present & (present.cumsum(axis=0) <= self.size)).any(axis=1)].tolist()
         if entered := len(ranks) - 1 in kept:
-            self._seat([ranks[i] for i in kept], [entries[i] for i in kept])
+            self.seat([ranks[i] for i in kept], [entries[i] for i in kept])
         return entered
 
-    def _seat(self, ranks: list[Rank], entries: list[Entry]) -> None:
+    def seat(self, ranks: list[Rank], entries: list[Entry]) -> None:
         self.ranks, self.entries = ranks, entries
         values = np.array([each[1] for each in entries])
-        present = ~np.isnan(values)
-        holders = np.argsort(~present, axis=0, kind="stable")
-        turns = np.arange(self.size)[:, None] % np.maximum(present.sum(axis=0), 1)
-        rows = np.take_along_axis(holders, turns, axis=0)
-        self.points = self.space.to_coords(np.take_along_axis(values, rows, axis=0))
+        self.points = self.space.to_coords(best_holders(values, self.size))
         self.full = len(ranks) >= self.size
         self._changed()
+
+
+def best_holders(ranked: Array, count: int) -> Array:
+    """Return rows that hold, in each column, the first numbers that are not NaN, over and over."""
+    missing = np.isnan(ranked)
+    holders = np.argsort(missing, axis=0, kind="stable")
+    turns = np.arange(count)[:, None] % np.maximum((~missing).sum(axis=0), 1)
+    return np.take_along_axis(ranked, np.take_along_axis(holders, turns, axis=0), axis=0)
 
 
 def new_memory(size: int, space: Space, *, several: bool = False) -> Memory:

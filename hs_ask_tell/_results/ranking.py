@@ -145,6 +145,36 @@ def order(ranks: Array) -> NDArray[np.intp]:
     return np.lexsort((-room, layer, excess))
 
 
+def survivors(ranks: Array, count: int) -> NDArray[np.intp]:
+    """Return the first places of `order`, but thin a front that is too large by what is lost.
+
+    Crowding keeps whatever is far from the others, even if it is barely undominated, and beyond two
+    objectives most results are. Here the row goes that another one most nearly dominates.
+    """
+    places = order(ranks)
+    front = places[ranks[places, 0] == 0]
+    if len(front) <= count or len(front := front[layers(ranks[front, 1:]) == 0]) <= count:
+        return places[:count]
+    losses = shares(ranks[front, 1:])
+    # How much each row would have to gain in every objective to dominate each other one.
+    needed = np.max([column[:, None] - column for column in losses.T], axis=0)
+    np.fill_diagonal(needed, np.inf)
+    alive = np.ones(len(front), dtype=bool)
+    for _ in range(len(front) - count):
+        weakest = np.where(alive, needed.min(axis=0), np.inf).argmin()
+        alive[weakest], needed[weakest] = False, np.inf
+    return front[alive]
+
+
+def shares(losses: Array) -> Array:
+    """Return each column as shares of its range. An infinity counts as the nearest number."""
+    finite = np.isfinite(losses)
+    low = np.min(losses, axis=0, where=finite, initial=np.finfo(float).max) / 2
+    high = np.maximum(np.max(losses, axis=0, where=finite, initial=-np.inf) / 2, low)
+    # Halves, whose differences cannot overflow.
+    return (np.clip(losses / 2, low, high) - low) / np.where(high > low, high - low, 1)
+
+
 def _covers(a: Array, b: Array) -> Mask:
     """Tell for each row of `a` and each of `b` whether the first is nowhere worse."""
     result = a[:, 0, None] <= b[:, 0]
@@ -168,11 +198,9 @@ def _crowding_distances(losses: Array, layer: Array) -> Array:
     sizes = np.bincount(layer.astype(np.intp))
     last = sizes.cumsum() - 1
     first, total = last - sizes + 1, np.zeros(len(losses))
-    for column in losses.T:
+    for column in shares(losses).T:
         places = np.lexsort((column, layer))
-        # Halves, whose differences cannot overflow. An infinity counts as the nearest number.
-        finite = column[np.isfinite(column)]
-        line = np.clip(column[places], finite.min(initial=0), finite.max(initial=0)) / 2
+        line = column[places]
         spans = np.repeat(line[last] - line[first], sizes)
         gaps = np.zeros(len(line))
         gaps[1:-1] = line[2:] - line[:-2]

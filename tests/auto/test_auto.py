@@ -1,4 +1,4 @@
-"""AutoHSAPA: its parts, and that it stays sound on awkward objectives."""
+"""AutoHSAPA: that it stays sound on awkward objectives."""
 
 import math
 
@@ -7,48 +7,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from hs_ask_tell import AutoHSAPA, Float, Int, minimize, problems
-from hs_ask_tell._auto.encoding import squash, warp
-from hs_ask_tell._auto.joint import JointStep
-from hs_ask_tell._auto.model import Model
-from hs_ask_tell._auto.rehearsal import CAREFUL_POINTS
 from tests.common import BOX, bowl, run
-
-
-def test_the_model_interpolates_and_is_unsure_far_away():
-    x = np.random.default_rng(0).normal(size=(20, 2))
-    y = np.sin(x[:, :1])
-    model = Model(x, y, 1e-10, uncertain=True)
-    expected, deviation = model.predict(np.vstack([x, [50, 50]]))
-    assert expected[:, 0] == pytest.approx([*y[:, 0], y.max()], abs=1e-5)
-    assert deviation[:-1].max() < 1e-3 * deviation[-1]
-
-
-def test_the_gradient_is_that_of_the_likelihood():
-    rng = np.random.default_rng(0)
-    x, y = rng.normal(size=(15, 2)), rng.normal(size=(15, 1))
-
-    def likelihood(logs):
-        model = Model(x * np.exp(logs[:2]), y, 0.1 * math.exp(logs[2]), uncertain=True)
-        return (np.linalg.slogdet(model._inverse)[1] - 15 * math.log(model.variance)) / 2
-
-    by_feature, by_noise = Model(x, y, 0.1, uncertain=True).gradient()
-    numeric = [(likelihood(h) - likelihood(-h)) / 2e-4 for h in 1e-4 * np.eye(3)]
-    assert [*by_feature, by_noise] == pytest.approx(numeric, rel=1e-4)
-
-
-def test_targets_keep_order_and_signs_at_any_scale():
-    warped = warp(np.array([-np.inf, -1e308, 0, 1e307, 1e308, np.inf]))
-    assert warped[0] == warped[1] < warped[2] < warped[3] < warped[4] == warped[5] < 20
-    g = np.array([[-1e-9, 0], [2e-9, 5e7], [np.inf, 0]])
-    assert np.sign(squash(g)).tolist() == [[-1, -1], [1, 1], [1, -1]]
-
-
-def test_the_joint_step_learns_the_direction_of_a_valley():
-    rng, step = np.random.default_rng(0), JointStep(2)
-    for _ in range(60):
-        members = rng.normal(size=(20, 1)) * [1, -1] + rng.normal(size=(20, 2)) * 0.01
-        step.follow(members)
-    assert np.corrcoef(step.fit(members).draw(rng, 500).T)[0, 1] < -0.99
 
 
 def test_the_first_points_are_stratified():
@@ -70,7 +29,6 @@ def test_a_rotated_narrow_valley_is_solved_without_a_budget():
     optimizer = AutoHSAPA([(-5, 5)] * 6, seed=0)
     run(optimizer, 3500, lambda h: np.logspace(0, 6, 6) @ (rotation @ (h.x - 2)) ** 2)
     assert optimizer.best.value < 1e-8
-    assert len(optimizer._cycle.rehearsal._results) <= 4 * CAREFUL_POINTS
 
 
 def test_the_solo_finds_the_better_valleys():

@@ -56,7 +56,8 @@ def test_the_default_continues_from_every_phase_of_a_long_run(path):
         broken.save(path)
         broken = load(path)
         state = broken.get_state()
-        phases |= {name for name in ("solo", "near", "restarts", "batch") if state[name]}
+        state |= state.get("long", {})
+        phases |= {name for name in ("solo", "near", "restarts", "batch") if state.get(name)}
     assert len(phases) == 4
 
 

@@ -1,0 +1,145 @@
+"""The results that the models learn from, and what each of them says.
+
+A result says one of three things. It is *measured*. It is *partial*, and its loss is estimated from
+its curve. Or it is *void*: a crash, an infinity or a penalty says that the point gave no value, and
+nothing about the values near it.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hs_ask_tell._auto.curves import extrapolate
+from hs_ask_tell._points.space import Array, Mask, Space
+from hs_ask_tell._results.ranking import Rank, order
+
+
+class Known(NamedTuple):
+    """The results as arrays, one row each, oldest first.
+
+    Attributes:
+        points: Their values.
+        losses: One column per objective; finite, or NaN where the result is void.
+        constraints: NaN where a result has none.
+        violation: The summed violation; infinite where it is not known.
+        partial: Which losses are estimates.
+        void: Which results have no loss.
+        doubt: The share of an estimate's variance that its curve does not explain.
+    """
+
+    points: Array
+    losses: Array
+    constraints: Array
+    violation: Array
+    partial: Mask
+    void: Mask
+    doubt: Array
+
+    def take(self, rows: Any) -> "Known":
+        """Return some of the rows."""
+        return Known(*(field[rows] for field in self))
+
+
+class Evidence:
+    """Keeps a bounded number of results: the latest, and the best of the others.
+
+    Args:
+        space: The variables.
+        objectives: How many there are.
+        size: How many results with a loss are kept. Half as many void ones are kept beside them.
+    """
+
+    def __init__(self, space: Space, objectives: int, size: int) -> None:
+        self._space, self._objectives, self._size = space, objectives, size
+        self._results: list[tuple[Array, Rank, tuple[float, ...], Array | None]] = []
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def add(
+        self, values: Array, rank: Rank | None, constraints: tuple[float, ...], curve: Array | None
+    ) -> None:
+        """Note a result. A curve is a row of steps over a row of losses."""
+        rank = rank or (math.inf, *[math.nan] * self._objectives)
+        self._results.append((values, rank, constraints, curve))
+        if len(self._results) > 4 * self._size:
+            known = self.known()
+            self.forget(known, known.losses[~known.void])
+
+    def known(self) -> Known:
+        """Return what the results say."""
+        points, ranks, constraints, curves = zip(*self._results, strict=True)
+        table = np.array(ranks)
+        violation, losses = table[:, 0], table[:, 1:]
+        stopped = np.isnan(losses[:, 0])
+        losses[~(losses < np.inf).all(axis=1)] = np.nan
+        losses[np.all([penalised(column) for column in losses.T], axis=0)] = np.nan
+        losses = np.column_stack([_tamed(column) for column in losses.T])
+        doubt = np.zeros(len(losses))
+        if any(curve is not None for curve in curves):
+            losses[:, 0], doubt = extrapolate(losses[:, 0], curves, stopped)
+        void = np.isnan(losses[:, 0])
+        losses /= 4  # Quarters, whose differences cannot overflow.
+        width = max(map(len, constraints))
+        limits = np.array([each or (math.nan,) * width for each in constraints])
+        violation = violation if width else np.zeros(len(void))
+        return Known(np.array(points), losses, limits, violation, stopped & ~void, void, doubt)
+
+    def forget(self, known: Known, losses: Array) -> None:
+        """Drop what is too much, judging by these losses of the rows that are not void."""
+        kept = np.ones(len(known.void), dtype=bool)
+        kept[np.flatnonzero(known.void)[: -self._size // 2]] = False
+        rows = np.flatnonzero(~known.void)
+        if len(rows) > self._size:
+            latest = self._size // 3
+            older = rows[:-latest]
+            ranks = np.column_stack([known.violation[rows], losses])[:-latest]
+            kept[older[order(ranks)[self._size - latest :]]] = False
+        if not kept.all():
+            self._results = [self._results[i] for i in np.flatnonzero(kept).tolist()]
+
+    def get_state(self) -> list[Any]:
+        """Return what a checkpoint needs."""
+        return [[v.tolist(), list(rank), list(g), curve] for v, rank, g, curve in self._results]
+
+    def set_state(self, state: list[Any]) -> None:
+        """Take back what `get_state` returned."""
+        self._results = [
+            (
+                np.reshape(values, len(self._space)),
+                tuple(np.reshape(rank, 1 + self._objectives).astype(float).tolist()),
+                tuple(map(float, g)),
+                curve,
+            )
+            for values, rank, g, curve in state
+        ]
+
+
+def penalised(losses: Array) -> Mask:
+    """Tell which losses stand for "invalid": the worst, if several of them are all but equal.
+
+    Further such groups count if they lie far beyond the range of the other losses.
+    """
+    line = np.sort(losses[np.isfinite(losses)]) / 4  # Quarters, whose differences cannot overflow.
+    gaps, end = np.diff(line), len(line)
+    if end < 2 or line[0] == line[-1]:
+        return np.isfinite(losses) & (end > 1)
+    while end > 2:
+        flat = line[end - 1] - line[1 : end - 1] < gaps[: end - 2] / 1000
+        if end < len(line):
+            below = line[: end - 2] - line[0]
+            flat &= (below > 0) & (below < gaps[: end - 2] / 1000)
+        if not flat.any():
+            break
+        end = int(flat.argmax()) + 1
+    return losses / 4 > line[end - 1]
+
+
+def _tamed(losses: Array) -> Array:
+    """Return losses of which none is infinite, and the worst not far beyond the others."""
+    line = np.sort(losses[np.isfinite(losses)]).tolist()
+    if not len(line):
+        return np.where(np.isnan(losses), np.nan, 0.0)
+    most = 2 * line[-2] - line[0] if len(line) > 2 and line[-2] > line[0] else line[-1]
+    return np.minimum(np.maximum(losses, line[0]), min(most, line[-1]))

@@ -1,0 +1,88 @@
+"""Scoring candidates: what they would gain, times the chance that they are feasible and finish."""
+
+import numpy as np
+
+from hs_ask_tell._auto import gain, normal
+from hs_ask_tell._auto.encoding import Features
+from hs_ask_tell._auto.model import Model, bounded, distances
+from hs_ask_tell._points.space import Array, Mask
+
+#: The power of the chances. It is above 1 because a lost evaluation also teaches little.
+CAUTION = 2.0
+#: An ask keeps away from pending ones by this share of the way to the best point's 8th neighbour.
+ELBOW_ROOM = 0.25
+LIAR = 0.1
+VETO = -0.3
+
+
+class Judge:
+    """The models of one ask.
+
+    Args:
+        features: They turn values into what the models take, as offsets from `centre`.
+        centre: The coordinates of the best result.
+        models: One for each objective.
+        reached: Which of their results a candidate has to beat.
+        limits: Predicts the constraints as margins, which are positive where they are met.
+        border: Predicts a margin that is positive where evaluations finish.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        centre: Array,
+        models: list[Model],
+        reached: Mask,
+        limits: Model | None,
+        border: Model | None,
+    ) -> None:
+        self._features, self._centre, self._models = features, centre, models
+        self._reached, self._limits, self._border = reached, limits, border
+        self._away: Array | None = None
+
+    def idle(self, reach: float) -> Mask:
+        """Tell for each ordered variable whether no model sees a change within this many ranges."""
+        models = [each for each in (*self._models, self._limits) if each is not None]
+        scales = np.max([model.scales for model in models], axis=0)
+        own = scales[: len(self._features.ordered)]
+        return (own * reach < 1) & (own * 3 * reach < scales.max(initial=0))
+
+    def expects_result(self, values: Array) -> bool:
+        """Tell whether the evaluation of a point has a fair chance to finish."""
+        points = self._features(values[None], self._centre)
+        return self._border is None or self._border.sureness(points).item() > VETO
+
+    def prepare(self, pending: list[Array], rng: np.random.Generator) -> None:
+        """Get ready to score, while these points are being evaluated."""
+        fitted, reached = np.hstack([model.fitted for model in self._models]), self._reached
+        several = len(self._models) > 1
+        if pending:
+            away = self._features(np.array(pending), self._centre)
+            guesses = np.hstack([model.predict(away)[0] for model in self._models])
+            if several:
+                fitted = np.vstack([fitted, guesses])
+                reached = np.append(reached, np.full(len(away), reached.any()))
+            else:  # They count as good but not the best, so that no more hope rests on them.
+                guesses = np.maximum(guesses, np.quantile(fitted, LIAR))
+            first = self._models[0]
+            self._away = bounded(away * first.scales)
+            self._room = ELBOW_ROOM * np.sort(np.linalg.norm(first.points, axis=1))[:8].max() + 1e-9
+            self._models = [m.knowing(away, guesses[:, [i]]) for i, m in enumerate(self._models)]
+        self._gain: gain.Gain = gain.lowness
+        if reached.any() and several:
+            self._gain = gain.volume(fitted, reached, rng)
+        elif reached.any():
+            self._gain = gain.improvement(fitted[reached].min())
+
+    def __call__(self, rows: Array) -> Array:
+        """Return a score for each row of values; lower is more promising."""
+        points = self._features(rows, self._centre)
+        expected, deviation = zip(*(model.predict(points) for model in self._models), strict=True)
+        worth = self._gain(np.hstack(expected), np.hstack(deviation))
+        for model in (self._limits, self._border):
+            if model is not None:
+                worth += CAUTION * normal.log_below(model.sureness(points)).sum(axis=1)
+        if self._away is not None:
+            nearest = distances(bounded(points * self._models[0].scales), self._away).min(axis=1)
+            worth -= 1e12 * np.maximum(1 - nearest / self._room, 0)
+        return -worth

@@ -1,0 +1,58 @@
+"""What all the default's ways of improvising share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hs_ask_tell._core.improvisation import improvise, roll
+from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.tried import Tried
+
+#: Values to ask, each with a note for when its result comes.
+Batch = list[tuple[Array, int | None]]
+
+
+class Rules(NamedTuple):
+    """The user's rates, and the points that must not come again."""
+
+    size: int
+    given_hmcr: float | None
+    par: float
+    tried: Tried | None
+
+    def hmcr(self, random_variables: float) -> float:
+        """Return the user's HMCR, or one that draws this many variables of a harmony at random."""
+        return 1 - random_variables / self.size if self.given_hmcr is None else self.given_hmcr
+
+    def is_new(self, values: Array) -> bool:
+        """Tell whether a point may be asked."""
+        return self.tried is None or values not in self.tried
+
+    def first_new(self, rows: Array) -> Array:
+        """Return the first row that may be asked, or else the first."""
+        return next(filter(self.is_new, rows), rows[0]).copy()
+
+
+def stratified(space: Space, rng: np.random.Generator, count: int) -> Array:
+    """Return a Latin hypercube: each variable has a value in each of `count` equal parts."""
+    order, within = rng.random((2, count, len(space)))
+    return space.to_values(space.spread((order.argsort(axis=0) + within) / count))
+
+
+def vary(
+    space: Space,
+    rng: np.random.Generator,
+    points: Array,
+    bandwidths: Array,
+    hmcr: float,
+    par: float,
+    members: Array | None = None,
+) -> Array:
+    """Improvise once per row of bandwidths, recalling the first points more often than the last.
+
+    `members` may say instead which point each value is recalled from.
+    """
+    if members is None:
+        members = rng.random(bandwidths.shape) ** 1.5 * len(points)
+    dice = roll(space, rng, members, hmcr, par)
+    return improvise(space, points, dice, slice(None), bandwidths, lambda x, u, bw: x + bw * u)

@@ -1,0 +1,152 @@
+"""The default's models and solvers, each against an independent answer."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+from hs_ask_tell._auto import normal, quadratics
+from hs_ask_tell._auto.curves import STEPS, extrapolate, to_curve
+from hs_ask_tell._auto.encoding import squash, warp
+from hs_ask_tell._auto.evidence import Evidence, penalised
+from hs_ask_tell._auto.fit import BLURRED, Fit, Frame
+from hs_ask_tell._auto.joint import JointStep
+from hs_ask_tell._auto.model import Model
+from hs_ask_tell._points.space import Space
+
+
+def test_the_model_interpolates_and_is_unsure_far_away():
+    x = np.random.default_rng(0).normal(size=(20, 2))
+    y = np.sin(x[:, :1])
+    model = Model(x, y, y.max(axis=0), np.ones(2), 1e-10)
+    expected, deviation = model.predict(np.vstack([x, [50, 50]]))
+    assert expected[:, 0] == pytest.approx([*y[:, 0], y.max()], abs=1e-5)
+    assert deviation[:-1].max() < 1e-3 * deviation[-1]
+
+
+def test_the_gradient_is_that_of_the_likelihood():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(15, 2)), rng.normal(size=(15, 3))
+
+    def model(logs):
+        return Model(x, y, np.zeros(3), np.exp(logs[:2]), 0.1 * math.exp(logs[2]))
+
+    def likelihood(m):
+        return (np.linalg.slogdet(m._inverse)[1] - 15 * np.log(m.variance).mean()) / 2
+
+    by_feature, by_noise = model(np.zeros(3)).gradient()
+    numeric = [(likelihood(model(h)) - likelihood(model(-h))) / 2e-4 for h in 1e-4 * np.eye(3)]
+    assert [*by_feature, by_noise] == pytest.approx(numeric, rel=1e-4)
+
+
+def test_the_normal_tables_agree_with_scipy():
+    z = np.linspace(-6, 12, 77)
+    assert normal.log_below(z) == pytest.approx(stats.norm.logcdf(z), abs=1e-3)
+    excess = z * stats.norm.cdf(z) + stats.norm.pdf(z)
+    assert normal.log_excess(z) == pytest.approx(np.log(excess), abs=1e-3)
+    assert normal.mean_above(z[:40]) == pytest.approx(stats.truncnorm.mean(z[:40], 99), abs=1e-3)
+
+
+def test_a_border_is_sure_of_a_region_and_unsure_of_accidents():
+    rng = np.random.default_rng(0)
+    x, new = rng.uniform(-1, 1, (2, 80, 3))
+
+    def sureness(inside):
+        fit, frame = Fit(3, BLURRED), Frame(np.arange(3), np.ones(3))
+        return [fit.border(x, inside, frame, 1) for _ in range(20)][-1].sureness(new)[:, 0]
+
+    clear = np.abs(new[:, 0] - 0.3) > 0.15
+    assert (sureness(x[:, 0] < 0.3) * np.sign(0.3 - new[:, 0]))[clear].min() > 1
+    assert sureness(rng.random(80) < 0.75).min() > 0
+
+
+def test_targets_keep_order_and_signs_at_any_scale():
+    evidence = Evidence(Space([(0, 1)]), 1, 9)
+    for loss in (-np.inf, -1e308, 0, 1e307, 1e308, np.inf):
+        evidence.add(np.zeros(1), (0, loss), (), None)
+    known = evidence.known()
+    assert known.void.tolist() == [False] * 5 + [True]
+    warped = warp(known.losses[:5])[:, 0]
+    assert warped[0] == warped[1] < warped[2] < warped[3] < warped[4] < 20
+    g = np.array([[-1e-9, 0], [2e-9, 5e7], [np.inf, 0]])
+    assert np.sign(squash(g)).tolist() == [[-1, -1], [1, 1], [1, -1]]
+
+
+@pytest.mark.parametrize(
+    ("losses", "count"),
+    [
+        ([1, 2, 3, 3], 2),
+        ([1, 2, 1e6], 0),
+        ([1, 2, 1e6 + 1, 1e6 + 5, 1e6 + 7], 3),
+        ([1, 2, 1e6, 1e6, 1e10, 1e10], 4),
+        ([1, 1, 2, 2, 3, 3, 4, 4], 2),
+        ([1e-12, 2e-12, 0.1, 0.3, 0.8], 0),
+        ([5, 5], 2),
+    ],
+)
+def test_penalties_are_the_worst_values_that_repeat(losses, count):
+    expected = [False] * (len(losses) - count) + [True] * count
+    assert penalised(np.array(losses, dtype=float)).tolist() == expected
+
+
+@given(st.lists(st.none() | st.floats(allow_nan=False), min_size=1, max_size=60))
+def test_the_evidence_is_bounded_and_finite(losses):
+    evidence = Evidence(Space([(0, 1)]), 1, 6)
+    for loss in losses:
+        evidence.add(np.zeros(1), None if loss is None else (0, loss), (), None)
+    known = evidence.known()
+    assert 0 < len(evidence) <= 24
+    assert np.isfinite(known.losses[:, 0]).tolist() == (~known.void).tolist()
+
+
+@pytest.mark.parametrize(("finals", "doubtful"), [(range(1, 9), False), (range(8, 0, -1), True)])
+def test_a_poor_start_is_believed_as_far_as_curves_keep_their_order(finals, doubtful):
+    curves = [to_curve({0: 10 + i, 5: final}, 1) for i, final in enumerate(finals)]
+    losses, stopped = np.array([*finals, math.nan]), np.arange(9) == 8
+    losses, doubts = extrapolate(losses, [*curves, to_curve({0: 30}, 1)], stopped)
+    assert (losses[-1], doubts[-1]) == pytest.approx((4.5, 1) if doubtful else (21, 0))
+
+
+def test_a_curve_is_thinned_and_a_diverged_one_is_a_failure():
+    curve = to_curve({step: step for step in range(5000)}, -1)
+    assert curve.shape[1] <= STEPS
+    assert curve[:, [0, -1]].tolist() == [[0, 4999], [0, -4999]]
+    assert to_curve({0: 1.0, 1: math.nan}, 1) is None
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_best_point_of_quadratics_is_slsqps(seed):
+    rng, n = np.random.default_rng(seed), 5
+    roots = rng.normal(size=(4, n, n)) / 4
+    models = quadratics.Quadratics(
+        -rng.random(4), rng.normal(size=(4, n)), roots @ roots.swapaxes(1, 2)
+    )
+
+    def at(s):
+        return models.offsets + (models.slopes + models.curvatures @ s / 2) @ s
+
+    limits = {"type": "ineq", "fun": lambda s: -at(s)[1:]}
+    best = optimize.minimize(
+        lambda s: at(s)[0], np.zeros(n), bounds=[(-1, 0.5)] * n, constraints=limits
+    )
+    found = at(quadratics.minimum(models, np.full(n, -1.0), np.full(n, 0.5)))
+    assert found[0] == pytest.approx(best.fun, abs=1e-3)
+    assert found[1:].max() < 1e-3
+
+
+def test_constraints_that_cannot_be_met_are_violated_least():
+    models = quadratics.Quadratics(
+        np.array([0, 5.0]), np.array([[-1, 1], [1, 0.0]]), np.zeros((2, 2, 2))
+    )
+    assert quadratics.minimum(models, -np.ones(2), np.ones(2)).tolist() == [-1, -1]
+
+
+def test_the_joint_step_learns_the_direction_of_a_valley():
+    rng, step = np.random.default_rng(0), JointStep(np.ones(2), np.ones(2), np.full(2, 9), 8)
+    for _ in range(40):
+        x = step.draw(rng, 8)
+        step.follow(x[np.argsort(1e4 * x.sum(axis=1) ** 2 + np.diff(x)[:, 0] ** 2)])
+    assert np.corrcoef(step.draw(rng, 500).T)[0, 1] < -0.99
