@@ -3,6 +3,7 @@
 import math
 import os
 import time
+import traceback
 from concurrent.futures import Executor, Future
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -84,3 +85,14 @@ class Pool:
                 future.cancel()
         self.running = {}
         return ended
+
+
+def dropped(error: Exception) -> bool:
+    """Tell whether Dask's executor dropped a result, so that its job has to be run again.
+
+    If a worker leaves while its result is being fetched, the executor takes that result for the
+    three parts of an error, and fails on it.
+    """
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    mistaken = "unpack" in str(error) or "with_traceback" in str(error)
+    return mistaken and frame.f_globals.get("__name__") == "distributed.cfexecutor"

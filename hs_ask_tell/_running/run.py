@@ -14,7 +14,7 @@ from hs_ask_tell._core.optimizer import Optimizer, engine_of
 from hs_ask_tell._results.records import Harmony, Record, values_of
 from hs_ask_tell._running.evaluation import Caught, Job, Jobs, value_rows
 from hs_ask_tell._running.interrupts import Interrupts
-from hs_ask_tell._running.pool import Pool
+from hs_ask_tell._running.pool import Pool, dropped
 from hs_ask_tell._running.watch import Watch
 
 #: A job that is lost this often is to blame after all, and counts as a failure.
@@ -123,7 +123,9 @@ class Run:
         """Take in what `fetch` returns for a job."""
         try:
             results = self._results(job, fetch(*args))
-        except self._lost as error:
+        except Exception as error:
+            if not (isinstance(error, self._lost) or dropped(error)):
+                raise
             self._losses[job[0].id] += 1
             if self._losses[job[0].id] < MOST_LOSSES:
                 self._unfinished.extend(job)

@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -158,3 +159,21 @@ def test_it_follows_a_dask_cluster_as_it_grows_and_shrinks(client):
     threading.Timer(0.1, client.cluster.scale, [3]).start()
     minimize(bowl, BOX, variant="hs", executor=client.get_executor(), callback=callback)
     assert sizes == []
+
+
+def test_a_result_that_dask_drops_as_its_worker_leaves_is_no_error(client, monkeypatch):
+    from dask.distributed import Future
+
+    states, status = iter(["finished", "lost"]), Future.status.fget
+
+    def leaving(future):
+        asked_by_executor = sys._getframe(1).f_globals["__name__"] == "distributed.cfexecutor"
+        return next(states, status(future)) if asked_by_executor else status(future)
+
+    monkeypatch.setattr(Future, "status", property(leaving))
+    client.cluster.scale(1)
+    result = minimize(bowl, BOX, variant="hs", hms=2, budget=4, executor=client.get_executor())
+    assert [record.value for record in result.optimizer.history] == [
+        bowl(record.x) for record in result.optimizer.history
+    ]
+    assert (result.nfev, list(states)) == (4, [])
