@@ -7,6 +7,7 @@ With ``--recorded`` nothing is fitted: a stand-in estimator looks its score up i
 `recorded.scores`, and there are 20 seeds. That is for tuning; the real fits are what is reported.
 """
 
+import copy
 import warnings
 from typing import Any
 
@@ -30,6 +31,9 @@ class StandIn(BaseEstimator):
 
     def __init__(self, task: str) -> None:
         self.task = task
+
+    def __sklearn_clone__(self) -> "StandIn":
+        return copy.copy(self)
 
     def set_params(self, **params: Any) -> "StandIn":
         self.params = params
