@@ -24,7 +24,7 @@ def near_front(trials):
     return sum(abs(t.params["y"]) < 0.5 and -0.2 < t.params["x"] < 2.2 for t in trials)
 
 
-@pytest.mark.parametrize(("name", "trials"), [("hs", 300)])
+@pytest.mark.parametrize(("name", "trials"), [("auto", 80), ("hs", 300)])
 def test_the_front_is_found_and_spread(name, trials):
     study = studied(trade, trials, HarmonySampler(name, seed=0), **BOTH)
     assert near_front(study.best_trials) >= 12  # One random trial in 40 lies there.

@@ -64,4 +64,5 @@ def test_four_workers_with_one_seed(address):
     assert len(study.get_trials(states=[TrialState.COMPLETE])) == 95
     assert len(set(points(study))) == 96
     # The order of results varies, so "about as good" is what one worker has after half as many.
-    assert study.best_value < studied(bowl, 48).best_value
+    # Below 1e-12, rounding in the model decides between them.
+    assert study.best_value < max(studied(bowl, 48).best_value, 1e-12)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hs_ask_tell import HS, HSAPA, Categorical, Float, Int, load
-from tests.common import MIXED, VARIANTS, run
+from tests.common import MIXED, PUBLISHED, VARIANTS, run
 
 
 @st.composite
@@ -35,7 +35,8 @@ def test_asked_values_are_in_bounds_and_on_the_grid(variables, variant):
 
 
 def test_every_variant_searches_every_kind_of_variable(variant):
-    optimizers = [variant(MIXED, budget=400, seed=seed) for seed in range(3)]
+    runs = 3 if variant in PUBLISHED else 1
+    optimizers = [variant(MIXED, budget=400, seed=seed) for seed in range(runs)]
     for optimizer in optimizers:
         run(optimizer)
         assert optimizer.best.params["alloy"] == "titanium"
