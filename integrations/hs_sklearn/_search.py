@@ -129,8 +129,7 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
         engine = engine_of(candidates.optimizer)
         total = int(min(engine.clock.length, candidates.optimizer.space.count()))
         # Each fit is sent to its worker with the tree of all tasks so far, if there is a tree.
-        parts = self, *self.get_params().values()
-        parent = callback_ctx if any(hasattr(part, "_skl_callbacks") for part in parts) else None
+        parent = callback_ctx if self._has_callbacks() else None
         self._ledger = ledger = Ledger(self.error_score)
         try:
             with self._bar(total) as bar, self._task(parent, "search", None) as search:
@@ -164,9 +163,16 @@ class HarmonySearchCV(BaseSearchCV):  # type: ignore[misc]
             raise NotFittedError(f"This {type(self).__name__} has no front yet: call fit.")
         return np.array(self._front, dtype=np.intp)
 
+    def _has_callbacks(self) -> bool:
+        return any(hasattr(part, "_skl_callbacks") for part in (self, *self.get_params().values()))
+
     def __getstate__(self) -> dict[str, Any]:
-        # Each fit is sent to its worker with this object, and has no use for the fits before it.
-        return {key: value for key, value in super().__getstate__().items() if key != "_ledger"}
+        # During a search, each fit is sent to its worker with this object, for the callbacks alone.
+        # SciPy's distributions take about as long to send as a quick fit takes.
+        state = dict(super().__getstate__())
+        if state.pop("_ledger", None) is not None and not hasattr(self, "_skl_callbacks"):
+            del state["param_distributions"]
+        return state
 
     def _format_results(self, candidate_params: Any, n_splits: int, out: Any, *more: Any) -> Any:
         return self._ledger.record(out)

@@ -175,8 +175,9 @@ def test_what_a_worker_is_sent_does_not_grow(monkeypatch):
         return fit(*args, **options)
 
     monkeypatch.setattr(_search, "_fit_and_score", measured)
-    searched(SPACE, n_iter=30)
-    assert max(sizes) < min(sizes) + 20
+    search = searched(SPACE, n_iter=30)
+    assert max(sizes) < min(sizes) + 20 < len(pickle.dumps(SPACE))
+    assert list(pickle.loads(pickle.dumps(search)).param_distributions) == list(SPACE)
 
 
 def trade(model, X, y=None):
