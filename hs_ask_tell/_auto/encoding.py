@@ -14,7 +14,7 @@ FEW_CHOICES = 16
 #: How far apart the least and the greatest of numeric choices are, where two labels are 1.4 apart.
 PLACES = 3.0
 #: Losses are pulled in beyond this quantile.
-WARP_QUANTILE = 0.4
+WARP_QUANTILE = 0.3
 
 
 class Features:

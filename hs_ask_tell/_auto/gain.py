@@ -25,10 +25,11 @@ def lowness(expected: Array, deviation: Array) -> Array:
     return -1e-3 * expected.sum(axis=1)
 
 
-def improvement(best: float) -> Gain:
+def improvement(best: float, bold=1.0) -> Gain:
     """Return the expected improvement on the best loss."""
 
     def gain(expected: Array, deviation: Array) -> Array:
+        deviation = deviation * bold
         return np.log(deviation[:, 0]) + normal.log_excess((best - expected) / deviation)[:, 0]
 
     return gain

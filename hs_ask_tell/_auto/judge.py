@@ -12,6 +12,8 @@ CAUTION = 2.0
 #: An ask keeps away from pending ones by this share of the way to the best point's 8th neighbour.
 ELBOW_ROOM = 0.25
 LIAR = 0.1
+BOLD = 1.0, 1.0
+NOISY = 0.004
 VETO = -0.3
 
 
@@ -72,7 +74,7 @@ class Judge:
         if reached.any() and several:
             self._gain = gain.volume(fitted, reached, rng)
         elif reached.any():
-            self._gain = gain.improvement(fitted[reached].min())
+            self._gain = gain.improvement(fitted[reached].min(), rng.choice(BOLD) if self._models[0]._noise > NOISY else 1.0)
 
     def __call__(self, rows: Array) -> Array:
         """Return a score for each row of values; lower is more promising."""

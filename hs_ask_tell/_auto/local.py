@@ -16,16 +16,20 @@ MOST_VARIABLES = 50
 #: What a success and a miss do to the radius.
 GROWTH, SHRINKAGE = 1.8, 0.75
 #: The least and the most of the asks that are local steps.
-SHARE = 0.05, 0.7
+SHARE = 0.05, 0.8
 #: A step stays inside each constraint by this share of what the constraint changes in a radius.
 MARGIN = 0.01
+MARGINS = 1e-3, 0.2
+CAP = 3.0
+UP, DOWN = 2.0, 0.5
+SHORT = 0.3
 GC = 0.03
-GR = 0.15
+GR = 0.12
 RVAR = 2.0
-MVAR = 1.0
+MVAR = 3.0
 DUP = 0.1
 LMIN = 2.0
-STALE = 0
+CROWD = 0.5
 R0 = 0.1
 
 
@@ -39,7 +43,7 @@ class LocalStep:
     def __init__(self, space: Space, features: Features) -> None:
         self._space, self._features = space, features
         #: How far it may go, as a share of each range.
-        self._radius = R0
+        self._radius, self._margin = R0, MARGIN
         #: What rehearsal and this step have lately gained.
         self._gains = [0.2, 0.2]
         #: The best few ranks, and the values of the first.
@@ -51,34 +55,43 @@ class LocalStep:
         """The chance that the next ask is a local step."""
         return min(max(self._gains[1] / (sum(self._gains) + GC), SHARE[0]), SHARE[1])
 
-    def learn(self, values: Array, rank: Rank | None, note: Any) -> None:
-        """Take in a result. The note of a local step is ``[radius]``, and of rehearsal ``[]``."""
-        gain = self._gain(rank)
-        if isinstance(note, list):
-            self._gains[len(note)] += GR * (gain - self._gains[len(note)])
-        if isinstance(note, list) and note:
-            radius = note[0] * GROWTH if gain else max(note[0], self._radius) * SHRINKAGE
-            if STALE and not gain:
-                radius = note[0] * SHRINKAGE
-            self._radius = max(min(radius, 0.5 if gain else self._radius), 1e-12)
-        elif gain:  # The best has moved elsewhere, where what was learned of the radius is void.
-            moved = self._offsets(values[None], self._best)
-            self._radius = max(self._radius, float(np.abs(moved).max(initial=0)) / 2)
-        if rank is not None:
-            if not self._top or rank < self._top[0]:
-                self._best = values
-            self._top = sorted([*self._top, rank])[:4]
+    def note(self, radius: float, pending: int) -> list[float]:
+        """Return what `learn` needs to know of an ask. A rehearsed one has the radius 0."""
+        return [radius, pending, *(self._top[0] if self._top else (math.inf, math.inf))]
 
-    def _gain(self, rank: Rank | None) -> float:
-        """Return how far a result beats the best, as a share of that one's lead, up to 1."""
-        if rank is None or not self._top or rank >= self._top[0]:
+    def learn(self, values: Array, rank: Rank | None, note: Any) -> None:
+        """Take in a result. It is judged against the best of the time when it was asked."""
+        radius = 0.0
+        if isinstance(note, list):
+            radius, pending, *before = note
+            gain = self._gain(rank, tuple(before))
+            # Asks that run side by side all test the same radius and the same models.
+            weight = (1 + pending) ** -CROWD
+            # A better loss just beyond a constraint says that the margin is short, no more.
+            if not (radius and rank and rank[0] > before[0] and rank[1] < before[1]):
+                self._gains[radius > 0] += GR * weight * (gain - self._gains[radius > 0])
+            if radius and rank is not None:
+                wanted = min(max(radius * (GROWTH if gain else SHRINKAGE), 1e-12), 0.5)
+                self._radius *= (wanted / self._radius) ** weight
+                factor = (UP if rank[0] else DOWN) ** weight
+                self._margin = min(max(self._margin * factor, MARGINS[0]), MARGINS[1])
+        if rank is None:
+            return
+        if not self._top or rank < self._top[0]:
+            if self._top and not radius:  # Elsewhere, what was learned of the radius is void.
+                moved = np.abs(self._offsets(values[None], self._best)).max(initial=0)
+                self._radius = max(self._radius, float(moved) / 2)
+            self._best = values
+        self._top = sorted([*self._top, rank])[:4]
+
+    def _gain(self, rank: Rank | None, before: Rank) -> float:
+        """Return how far a result beats a rank, as a share of the best one's lead, up to 1."""
+        if rank is None or not self._top or rank >= before:
             return 0.0
-        best, part = self._top[0], int(self._top[0][0] == 0)
-        step, lead = (
-            best[part] - rank[part],
-            max(self._top[-1][part] - best[part], 1e-5 * abs(best[part])),
-        )
-        return step / lead if 0 < step < lead < math.inf else 1.0
+        part = int(before[0] == 0)
+        lead = max(self._top[-1][part] - self._top[0][part], 1e-5 * abs(before[part]))
+        step = before[part] - rank[part]
+        return step / lead if 0 < step < CAP * lead < math.inf else CAP
 
     def _offsets(self, points: Array, start: Array) -> Array:
         return self._features.offsets(self._space.to_coords(points), self._space.to_coords(start))
@@ -110,7 +123,7 @@ class LocalStep:
         raw = raw / (np.abs(raw[rows]).max(axis=0) + 1e-300) if True else raw
         x = self._offsets(known.points[rows], start)[:, used] / radius
         models = quadratics.fit(x, raw[rows], raw[best])
-        models.offsets[1:] += MARGIN * (MVAR ** rng.random() if pending else 1)
+        models.offsets[1:] += self._margin * (MVAR ** rng.uniform(-1, 1) if pending else 1)
         values = self._solve(models, start, ordered[used], radius, fixed)
         step = self._offsets(values[None], start)[0, used] / radius
         length = float(np.abs(step).max())
@@ -121,7 +134,7 @@ class LocalStep:
             others = self._offsets(np.array(pending), start)[:, used] / radius
             if np.abs(others - step).max(axis=1).min() < DUP * length:
                 return None, 0
-        return values, radius * min(max(length, 0.5), 1)
+        return values, radius * min(max(length, SHORT), 1)
 
     def _solve(
         self,
@@ -155,11 +168,12 @@ class LocalStep:
 
     def get_state(self) -> list[Any]:
         """Return what a checkpoint needs."""
-        return [self._radius, self._gains, self._top, self._best]
+        return [self._radius, self._margin, self._gains, self._top, self._best]
 
     def set_state(self, state: list[Any]) -> None:
         """Take back what `get_state` returned."""
-        radius, (rehearsed, local), top, best = state
+        radius, margin, (rehearsed, local), top, best = state
         self._radius, self._gains = float(radius), [float(rehearsed), float(local)]
         self._top = [(float(violation), float(loss)) for violation, loss in top]
+        self._margin = float(margin)
         self._best = best.reshape(len(self._space))

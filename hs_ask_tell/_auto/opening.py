@@ -1,6 +1,5 @@
 """The opening, in which every ask is chosen with care: by rehearsal, or as a local step."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,8 @@ from hs_ask_tell._results.ranking import Rank
 
 #: How many of the best results candidates are improvised from.
 ELITE = 8
-#: How many candidates are, and how many of them move the variables together.
-CANDIDATES, JOINT = 96, 24
+#: How many candidates are.
+CANDIDATES = 96
 #: Then, this often, half as many more are improvised from the best few of them.
 ROUNDS, PARENTS = 2, 6
 #: The share of the asks that try a choice for the first time, while there is one.
@@ -24,7 +23,7 @@ AUDITIONS = 0.65
 #: A variable is drawn at random if it changes nothing within this many times its range.
 IDLE = 1e9
 RV = 0.5
-LAM0, LAMR = 0.1, 15
+LAM0, LAMR = 0.14, 12
 
 
 class Opening:
@@ -71,13 +70,14 @@ class Opening:
             if values is not None:
                 values = pin(np.where(np.isnan(values) | idle, drawn, values), fixed)
                 if rules.is_new(values) and judge.expects_result(values):
-                    return values, [radius]
+                    return values, self._local.note(radius, len(pending))
         judge.prepare(pending, rng)
         fixed = fixed if audition is None else audition
         if idle.any():
             fixed = pin(np.where(idle, drawn, np.nan), fixed)
         rows = self._candidates(rng, leaders(ranked, ELITE), judge, fixed, rules)
-        return rules.first_new(rows), [] if audition is None else None
+        counts = audition is None and self._local is not None
+        return rules.first_new(rows), self._local.note(0, len(pending)) if counts else None
 
     def _audition(
         self, rng: np.random.Generator, best: Array, pending: list[Array], fixed: Array | None
@@ -110,10 +110,6 @@ class Opening:
             (CANDIDATES, 1)
         )  # The judge picks the length of the step too.
         rows = vary(space, rng, elite, lam * self._ranges(elite), rules.hmcr(RV), rules.par)
-        mix = rng.standard_normal((JOINT, len(elite))) * (2 * lam[:JOINT] / math.sqrt(len(elite)))
-        moved = elite[0] + mix @ (elite - elite[0] - np.mean(elite - elite[0], axis=0))
-        kept = space.categorical | np.isnan(moved)
-        rows[:JOINT] = np.where(kept, rows[:JOINT], space.to_values(moved))
         rows = pin(rows, fixed)
         scores = judge(rows)
         for _ in range(ROUNDS):
