@@ -1,6 +1,6 @@
 """Win rates against Optuna's GPSampler, which needs PyTorch and is too slow for the whole suites.
 
-A sample of eight tasks from `short_runs` and `situations`, one of each kind, gets 100 trials. The
+A sample of five tasks from `short_runs` and `situations`, one of each kind, gets 100 trials. The
 3 seeds of GPSampler are compared with 10 of ours and of TPE, so one task's rate says little. A run
 of GPSampler that takes more than `TIME_LIMIT` is left out, and the table counts those that remain.
 """
@@ -15,12 +15,9 @@ from benchmarks.studies import SUITES, best_values
 #: Processor seconds for one study.
 TIME_LIMIT = 60
 TASKS = [
-    ("bbob", "8/5/1"),
-    ("bbob", "15/5/1"),
-    ("bbob", "2/10/1"),
+    ("bbob", "8/5/2"),
     ("hpolib-mean", "protein_structure"),
     ("flaky", "bowl/6"),
-    ("crash-region", "f14/6 half-space"),
     ("penalty", "valley/4 half-space 0.8 1e10"),
     ("pruned-network", "network-cancer with median"),
 ]

@@ -1,7 +1,7 @@
 """Win rates of HSAPASampler() against Optuna's samplers in studies of 30 to 300 trials.
 
-- bbob: the 24 functions at 5 and 10 variables, instances 1 and 2, 10 seeds; instance 1 and 5 seeds
-  for -300 and -parallel.
+- bbob: the 24 functions at 5 and 10 variables, 10 seeds; 5 seeds for -300 and -parallel. Instance 2
+  is reported, and instance 1 is for tuning.
 - hpolib: its four tables, 20 seeds. A trial returns one of a network's four training runs, and a
   study is judged by the mean of the four at the trial that looks best. hpolib-mean has no noise.
 - sklearn: five pipelines, one of them conditional, 10 seeds. sklearn-recorded replays their scores
@@ -26,9 +26,7 @@ class Setting(NamedTuple):
     outstanding: int
     peers: tuple[str, ...]
     marks: tuple[int, ...]
-    #: BBOB instances. TPE's time makes both slow in the longer settings.
-    instances: int = 2
-    #: Four tasks need more seeds than 96 do.
+    #: Four tasks need more seeds than 48 do.
     seeds: int = 10
 
 
@@ -40,15 +38,15 @@ SETTINGS = {
     "bbob": Setting("bbob", 100, 1, ("TPE", "CmaEs"), (30, 100)),
     "sklearn": Setting("sklearn", 50, 1, ("TPE", "Random"), (50,)),
     "sklearn-recorded": Setting("sklearn-recorded", 50, 1, ("TPE", "Random"), (50,), seeds=20),
-    "bbob-parallel": Setting("bbob", 100, 8, ("TPE",), (100,), instances=1, seeds=5),
-    "bbob-300": Setting("bbob", 300, 1, ("TPE", "CmaEs"), (300,), instances=1, seeds=5),
+    "bbob-parallel": Setting("bbob", 100, 8, ("TPE",), (100,), seeds=5),
+    "bbob-300": Setting("bbob", 300, 1, ("TPE", "CmaEs"), (300,), seeds=5),
 }
 
 
 def task_names(setting: Setting, quick: bool) -> list[str]:
     names = SUITES[setting.suite]
     if setting.suite == "bbob":
-        names = [name for name in names if int(name.split("/")[2]) <= setting.instances]
+        names = [name for name in names if name.endswith("/2")]
     return names[:: max(1, len(names) // 2)] if quick else names
 
 

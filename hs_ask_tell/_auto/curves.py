@@ -10,7 +10,7 @@ from hs_ask_tell._points.space import Array, Mask
 #: A longer curve is thinned to this many steps, closer together at its start.
 STEPS = 32
 #: Before there is evidence, curves are taken to keep their order as firmly as this many show it.
-FAITH = 2.0
+FAITH = 3.0
 
 
 def to_curve(values: Mapping[int, float], sign: float) -> Array | None:

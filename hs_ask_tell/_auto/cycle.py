@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hs_ask_tell._auto.glance import Glance
-from hs_ask_tell._auto.joint import JointStep
+from hs_ask_tell._auto.joint import FULL_LIMIT, JointStep
 from hs_ask_tell._auto.variation import Batch, Rules, vary
 from hs_ask_tell._core.memory import Memory
 from hs_ask_tell._points.space import Array
@@ -17,17 +17,10 @@ from hs_ask_tell._results.records import Entry
 
 #: The bandwidth as a share of the memory's range, as in HSAPA.
 LAMBDA = 0.4
-#: How many candidates compete for each place in a batch.
-TAKES = 4
 #: The least and the most that the joint step is used.
 JOINT_SHARE = 0.5, 0.95
 #: A memory has stalled when under 2% of this many times its size of results have entered it.
 PATIENCE = 10
-POP = 1.0
-S0 = 0.7
-GIVEUP = 1e-3
-INJECT = True
-M0 = 3
 
 PER_VARIABLE, JOINT = 0, 1
 
@@ -45,17 +38,23 @@ class Cycle:
         self.memory, self.start, self._space = memory, start, memory.space
         self._glance = Glance(self._space)
         self._ordered = self._glance.features.ordered
-        self._size = max(int((4 + 3 * math.log(len(self._space))) * growth * POP), 4)
+        self._rehearses = len(self._ordered) <= FULL_LIMIT
+        # Rehearsal makes up for the slower pace of a large generation.
+        usual = 4 + 3 * math.log(len(self._space))
+        self._size = max(int(usual * growth * (1.6 if self._rehearses else 1)), 4)
         self._joint: JointStep | None = None
         self._generation: list[tuple[Rank, Array]] = []
+        #: Whether the joint step has learned from results since it was last rehearsed.
+        self._moved = False
         #: The recent success rate of each kind of pitch adjustment.
         self._rates = [0.3, 0.3]
         self._tries = self._entered = 0
 
-    def learn(self, entry: Entry, rank: Rank | None, kind: int | None) -> None:
-        """Take in a result, and the kind of pitch adjustment behind it if that is known."""
+    def learn(self, entry: Entry, rank: Rank | None, note: Any) -> None:
+        """Take in a result. Its note is `PER_VARIABLE`, a joint step as drawn, or anything else."""
         ranks = self.memory.ranks
         self._glance.add(entry[1], rank, entry[3])
+        kind = JOINT if isinstance(note, np.ndarray) else note if note == PER_VARIABLE else None
         if kind is not None and ranks:
             success = rank is not None and rank < ranks[len(ranks) // 2]
             self._rates[kind] += 0.02 * (success - self._rates[kind])
@@ -65,12 +64,14 @@ class Cycle:
                 self._tries = self._entered = 0
         if rank is None:
             return
-        if self._joint is not None and (kind != PER_VARIABLE or (INJECT and rank < ranks[0])):
-            self._generation.append((rank, entry[1]))
+        # The joint step learns from results of unknown kind, such as other workers', and new bests.
+        if self._joint is not None and (kind != PER_VARIABLE or rank < ranks[0]):
+            drawn = note if kind == JOINT else self._space.to_coords(entry[1])[self._ordered]
+            self._generation.append((rank, drawn))
             if len(self._generation) == self._size:
-                rows = np.array([row for _, row in sorted(self._generation, key=itemgetter(0))])
-                self._joint.follow(self._space.to_coords(rows)[:, self._ordered])
-                self._generation = []
+                ranked = sorted(self._generation, key=itemgetter(0))
+                self._joint.follow(np.array([row for _, row in ranked]))
+                self._generation, self._moved = [], True
         self.memory.offer(rank, entry)
 
     def spent(self, record: Rank) -> bool:
@@ -84,63 +85,51 @@ class Cycle:
         if most > 0:
             return most - least <= 1e-9 * least
         # An optimum that cannot match the record is not worth polishing.
-        return worst - best <= max(1e-12 * abs(best), GIVEUP * (best - record[1]))
+        return worst - best <= max(1e-12 * abs(best), 0.01 * (best - record[1]))
+
+    def _new_joint(self) -> JointStep:
+        return JointStep(
+            self._space.low[self._ordered], self._space.high[self._ordered], self._size
+        )
 
     def _start_joint(self, points: Array, rng: np.random.Generator) -> JointStep:
-        """Return a joint step from the best members, as long as the memory is wide."""
-        space, widths = self._space, self._space.width[self._ordered]
+        """Return a joint step from the three best members, nearly as long as the memory is wide."""
+        space, widths, joint = self._space, self._space.width[self._ordered], self._new_joint()
         points = np.where(np.isnan(points), space.to_coords(space.sample(rng, 1)), points)
         members = points[:, self._ordered]
         offsets = (members - members[0]) / widths
         spread = max(math.sqrt(offsets.var(axis=0).mean()), 1e-6)
-        mean = members[0] + offsets[:M0].mean(axis=0) * widths
-        return JointStep(mean, S0 * spread * widths, widths, self._size)
+        joint.start(members[0] + offsets[:3].mean(axis=0) * widths, 0.7 * spread)
+        return joint
 
     def improvise(self, rng: np.random.Generator, fixed: Array | None, rules: Rules) -> Batch:
-        """Return a batch, or a single point if values are fixed, with the kind of each."""
+        """Return a batch that completes a generation, or a single point if values are fixed."""
         space, ordered = self._space, self._ordered
-        points, count = (
-            self.memory.points[: len(self.memory.ranks)],
-            self._size if fixed is None else 1,
-        )
-        if self._joint is None and len(ordered):
-            self._joint = self._start_joint(points, rng)
-        squares = np.square(self._rates) + 1e-9
-        share = min(max(squares[JOINT] / squares.sum(), JOINT_SHARE[0]), JOINT_SHARE[1])
-        joint = 0 if self._joint is None else rng.binomial(count, share)
-
-        # The joint rows come first. They are improvised too only if the step leaves gaps.
-        skipped = joint * TAKES if len(ordered) == len(space) else 0
-        rows = np.empty((count * TAKES, len(space)))
-        if skipped < len(rows):
-            bandwidths = np.tile(LAMBDA * self.memory.extent()[2], (len(rows) - skipped, 1))
-            rows[skipped:] = vary(space, rng, points, bandwidths, 1.0, rules.par)
-        if self._joint is not None:
-            moved = self._joint.draw(rng, joint * TAKES)
-            if not skipped:
-                coords = space.to_coords(rows[: len(moved)])
-                coords[:, ordered], moved = moved, coords
-            rows[: len(moved)] = space.to_values(moved)
-
-        rows = pin(rows, fixed)
-        scores = self._glance(rows, points[0], self._joint).reshape(count, TAKES)
-        places = scores.argsort(axis=1, kind="stable") + TAKES * np.arange(count)[:, None]
-        if space.has_discrete:
-            chosen = np.array([rules.first_new(rows[takes]) for takes in places])
-        else:
-            chosen = rows[places[:, 0]]
-        # Random selection comes last, because the model would never let it through.
-        selected = rng.random(chosen.shape) >= rules.hmcr(0.1)
-        selected[:joint] = False
-        if selected.any():
-            chosen = pin(np.where(selected, space.sample(rng, count), chosen), fixed)
-        return [(chosen[i].copy(), int(i < joint)) for i in rng.permutation(count).tolist()]
+        points = self.memory.points[: len(self.memory.ranks)]
+        drawn, others = np.empty((0, len(ordered))), self._size
+        if len(ordered):
+            self._joint = self._joint or self._start_joint(points, rng)
+            if self._moved and self._rehearses:
+                self._glance.rehearse(self._joint, points[0], rng)
+            self._moved, squares = False, np.square(self._rates) + 1e-9
+            share = min(max(squares[JOINT] / squares.sum(), JOINT_SHARE[0]), JOINT_SHARE[1])
+            drawn = self._joint.draw(rng, self._size - len(self._generation))
+            others = rng.poisson(len(drawn) * (1 / share - 1))
+        # All are first improvised by variable, since the joint step leaves categories to that.
+        bandwidths = np.tile(LAMBDA * self.memory.extent()[2], (len(drawn) + others, 1))
+        rows = vary(space, rng, points, bandwidths, rules.hmcr(0.1), rules.par)
+        coords = space.to_coords(rows[: len(drawn)])
+        coords[:, ordered] = drawn
+        rows[: len(drawn)] = space.to_values(coords)
+        rows, notes = pin(rows, fixed), [*drawn, *[PER_VARIABLE] * others]
+        places = rng.permutation(len(rows))[: None if fixed is None else 1]
+        return [(rows[i].copy(), notes[i]) for i in places.tolist()]
 
     def get_state(self) -> dict[str, Any]:
         """Return what a checkpoint needs, apart from the memory's members."""
         return {
             "rates": self._rates,
-            "counts": [self._tries, self._entered],
+            "counts": [self._tries, self._entered, self._moved],
             "generation": self._generation,
             "joint": self._joint and self._joint.get_state(),
             "glance": self._glance.get_state(),
@@ -149,11 +138,10 @@ class Cycle:
     def set_state(self, state: dict[str, Any]) -> None:
         """Take back what `get_state` returned."""
         self._rates = [float(state["rates"][kind]) for kind in (PER_VARIABLE, JOINT)]
-        self._tries, self._entered = map(int, state["counts"])
-        size = len(self._space)
+        self._tries, self._entered, self._moved = state["counts"]
+        size = len(self._ordered)
         self._generation = [(rank, values.reshape(size)) for rank, values in state["generation"]]
         if state["joint"] is not None:
-            widths = self._space.width[self._ordered]
-            self._joint = JointStep(widths, widths, widths, self._size)
+            self._joint = self._new_joint()
             self._joint.set_state(state["joint"])
         self._glance.set_state(state["glance"])

@@ -13,8 +13,6 @@ from hs_ask_tell._points.variables import Categorical, Variable
 FEW_CHOICES = 16
 #: How far apart the least and the greatest of numeric choices are, where two labels are 1.4 apart.
 PLACES = 3.0
-#: Losses are pulled in beyond this quantile.
-WARP_QUANTILE = 0.3
 
 
 class Features:
@@ -32,7 +30,7 @@ class Features:
         self.ordered = np.flatnonzero(~space.categorical & (space.width > 0))
         self._categories = np.flatnonzero(space.categorical & (space.sizes > 1))
         places = {i: _places(space.variables[i]) for i in self._categories.tolist()}
-        self._places = {i: each for i, each in places.items() if each is not None and PLACES}
+        self._places = {i: each for i, each in places.items() if each is not None}
         few = self._categories[space.sizes[self._categories] <= FEW_CHOICES]
         self._many = np.setdiff1d(self._categories, few).tolist()
         sizes = space.sizes[few].astype(int)
@@ -82,15 +80,16 @@ def _places(variable: Variable) -> Array | None:
     return places * PLACES
 
 
-def warp(losses: Array, rows: Mask | slice = slice(None)) -> Array:
+def warp(losses: Array, rows: Mask | slice = slice(None), mildness: float = 0.0) -> Array:
     """Keep each column's good losses nearly as they are, and pull in the bad ones.
 
-    The losses in `rows` set the unit, which is also where the bad ones begin.
+    The bad ones begin at a quantile of the losses in `rows`: 0.3, or
+    up to 0.8 with a `mildness` of 1.
     """
     excess = losses - losses.min(axis=0)
     line = np.sort(excess[rows], axis=0)
     first = np.minimum((line == 0).sum(axis=0), len(line) - 1)
-    places = first + (WARP_QUANTILE * (len(line) - 1 - first)).astype(int)
+    places = first + ((0.3 + 0.5 * mildness) * (len(line) - 1 - first)).astype(int)
     unit = np.maximum(line[places, np.arange(losses.shape[1])], 1e-300)
     return np.log1p(np.minimum(excess / 1e6, unit) / unit * 1e6)
 

@@ -18,7 +18,6 @@ FIRMNESS = 2.5
 QUIET, BLURRED = -7.0, -3.0
 #: How often the targets of a border are worked out anew.
 SWEEPS = 5
-TAIL = 100.0
 
 
 class Frame(NamedTuple):
@@ -90,9 +89,9 @@ class Fit:
         by_feature, by_noise = model.gradient()
         if len(used := np.flatnonzero(np.bincount(frame.groups))):
             slope, relevance = np.bincount(frame.groups, by_feature)[used], self.logs[used]
-            # Gaussian priors: firm on how relevances differ, loose on their mean and on the noise.
+            # The prior on how relevances differ is firm, with long tails. The others are loose.
             apart = relevance - relevance.mean()
-            pull = FIRMNESS * apart / (1 + (apart / TAIL) ** 2)
+            pull = FIRMNESS * apart / (1 + apart**2)
             slope -= pull - pull.mean() + 0.1 * relevance.mean()
             self.logs[used] = np.clip(relevance + LEARNING_RATE * slope / np.hypot(1, slope), -8, 5)
         by_noise -= 0.1 * (self.logs[-1] - self._prior_noise)

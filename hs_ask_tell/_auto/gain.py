@@ -12,12 +12,11 @@ from hs_ask_tell._results.ranking import undominated
 Gain = Callable[[Array, Array], Array]
 
 #: How many standard deviations a guess of several objectives hopes for.
-OPTIMISM = 1.0
+OPTIMISM = 0.4
 #: How many rays measure a hypervolume.
 RAYS = 128
 #: The reference point lies this share of the front's extent beyond it.
-BEYOND = 0.2
-REFQ = 0.25
+BEYOND = 0.6
 
 
 def lowness(expected: Array, deviation: Array) -> Array:
@@ -25,11 +24,11 @@ def lowness(expected: Array, deviation: Array) -> Array:
     return -1e-3 * expected.sum(axis=1)
 
 
-def improvement(best: float, bold=1.0) -> Gain:
-    """Return the expected improvement on the best loss."""
+def improvement(best: float, boldness: float) -> Gain:
+    """Return the expected improvement on the best loss, with deviations widened by `boldness`."""
 
     def gain(expected: Array, deviation: Array) -> Array:
-        deviation = deviation * bold
+        deviation = deviation * boldness
         return np.log(deviation[:, 0]) + normal.log_excess((best - expected) / deviation)[:, 0]
 
     return gain
@@ -43,7 +42,7 @@ def volume(losses: Array, feasible: Mask, rng: np.random.Generator) -> Gain:
     losses = np.expm1(losses)
     front = losses[feasible][undominated(losses[feasible])]
     # An early front can be a single point, which has no extent of its own.
-    worst = np.maximum(front.max(axis=0), np.quantile(losses, REFQ, axis=0))
+    worst = np.maximum(front.max(axis=0), np.median(losses, axis=0))
     span = np.maximum(worst - front.min(axis=0), 1e-6)
     reference, count = worst + BEYOND * span, losses.shape[1]
     rays = np.abs(rng.standard_normal((count, RAYS))) + 1e-9

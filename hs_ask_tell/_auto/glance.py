@@ -1,5 +1,6 @@
-"""The rehearsal of a long run: a model of the latest results that fits nothing, and so is quick."""
+"""The rehearsal of a long run, on a model of the latest results that fits nothing."""
 
+import copy
 import math
 from collections import deque
 from typing import Any
@@ -9,67 +10,82 @@ import numpy as np
 from hs_ask_tell._auto.encoding import Features, squash, warp
 from hs_ask_tell._auto.evidence import penalised
 from hs_ask_tell._auto.joint import JointStep
-from hs_ask_tell._auto.model import bounded, distances, matern
+from hs_ask_tell._auto.model import Model
 from hs_ask_tell._points.space import Array, Space
-from hs_ask_tell._results.ranking import Rank
+from hs_ask_tell._results.ranking import Rank, order
 
 #: How many results it learns from.
-LATEST = 64
-QS = 0.56
-QWORST = True
+LATEST = 100
+#: How many generations a perfect model is given, and the rank correlation at which it gets none.
+GENERATIONS, POOR = 4, 0.4
 
 
 class Glance:
-    """Scores rows of values as results are ranked: by violation, then by loss, as it expects them.
-
-    It measures distance as the joint step does.
-    """
+    """Lets the joint step go through some generations on a model, in place of evaluations."""
 
     def __init__(self, space: Space) -> None:
         self._space, self.features = space, Features(space)
         #: Each result's values, and its loss followed by its constraints.
         self._results: deque[tuple[Array, list[float]]] = deque(maxlen=LATEST)
+        #: How well the model has lately ranked results that it was not shown.
+        self._skill = POOR
 
     def add(self, values: Array, rank: Rank | None, constraints: tuple[float, ...]) -> None:
         """Note a result, if it has a loss."""
         if rank is not None and math.isfinite(rank[1]):
             self._results.append((values, [rank[1] / 4, *constraints]))
 
-    def __call__(self, rows: Array, centre: Array, joint: JointStep | None) -> Array:
-        if not self._results:
-            return np.zeros(len(rows))
+    def rehearse(self, joint: JointStep, centre: Array, rng: np.random.Generator) -> None:
+        """Go through as many generations as the model's skill allows.
+
+        Args:
+            joint: The step to move on. The model measures distance as it does now.
+            centre: The coordinates of the best member, for the categories.
+            rng: For the generations.
+        """
+        if len(self._results) < 2 * min(joint.size, LATEST // 2):
+            return
         points, told = map(np.array, zip(*self._results, strict=True))
-        if (void := penalised(told[:, 0])).any() and not void.all():
-            points, told = points[~void], told[~void]
+        void = penalised(told[:, 0])
+        # The model does not know where results are void, and would lead the step there.
+        if void[-joint.size :].any():
+            return
+        points, told = points[~void], told[~void]
         targets = warp(told[:, :1])
         if told.shape[1] > 1:
             targets = np.hstack([targets, squash(told[:, 1:])])
-        count, x = len(points), self._place(np.vstack([points, rows]), centre, joint)
-        radius = math.sqrt(np.sort(np.einsum("ij,ij->i", x[:count], x[:count]))[count // 2])
-        x = bounded(x * (QS / max(radius, 0.1)))
-        kernel = matern(distances(x, x[:count]))
-        kernel.flat[: count * count : count + 1] = 1 + 1e-8
-        prior = targets.mean(axis=0)
-        if QWORST:
-            prior[0] = targets[:, 0].max()
-        expected = kernel[count:] @ np.linalg.solve(kernel[:count], targets - prior) + prior
-        return expected[:, 0] + 1e4 * np.maximum(expected[:, 1:], 0).sum(axis=1)
+        space, ordered, ruler = self._space, self.features.ordered, copy.copy(joint)
+        x, choices = ruler.whiten(space.to_coords(points)[:, ordered]), np.empty((joint.size, 0))
+        if space.categorical.any():
+            self.features.focus(points)
+            labels = self.features(np.vstack([points, space.to_values(centre)]), centre)
+            x = np.hstack([x, labels[:-1, len(ordered) :]])
+            choices = np.tile(labels[-1, len(ordered) :], (joint.size, 1))
+        radius = math.sqrt(np.sort(np.einsum("ij,ij->i", x, x))[len(x) // 2])
+        prior = np.append(targets[:, 0].max(), targets[:, 1:].mean(axis=0))
+        model = Model(x, targets, prior, np.full(x.shape[1], 0.56 / max(radius, 0.1)), 1e-8)
 
-    def _place(self, values: Array, centre: Array, joint: JointStep | None) -> Array:
-        space, ordered = self._space, self.features.ordered
-        if joint is not None and len(ordered) == len(space) and not space.conditions:
-            return joint.whiten(space.to_coords(values))
-        self.features.focus(values)
-        x = self.features(values, centre)
-        if joint is not None:
-            x[:, : len(ordered)] = joint.whiten(space.to_coords(space.mask(values))[:, ordered])
-        return x
+        latest = slice(-joint.size, None)
+        misplaced = _places(model.left_out()[latest]) - _places(targets[latest])
+        spearman = 1 - 6 * np.mean(misplaced**2) / (len(misplaced) ** 2 - 1)
+        self._skill += 0.3 * (spearman - self._skill)
+        for _ in range(int(GENERATIONS * (self._skill - POOR) / (1 - POOR) + rng.random())):
+            drawn = joint.draw(rng, joint.size)
+            expected = model.predict(np.hstack([ruler.whiten(joint.clip(drawn)), choices]))[0]
+            joint.follow(drawn[_places(expected).argsort()], rehearsed=True)
 
     def get_state(self) -> list[Any]:
         """Return what a checkpoint needs."""
-        return [[values.tolist(), told] for values, told in self._results]
+        return [self._skill, [[values.tolist(), told] for values, told in self._results]]
 
     def set_state(self, state: list[Any]) -> None:
         """Take back what `get_state` returned."""
-        for values, told in state:
+        self._skill = float(state[0])
+        for values, told in state[1]:
             self._results.append((np.reshape(values, len(self._space)), list(map(float, told))))
+
+
+def _places(targets: Array) -> Array:
+    """Return the place of each row of a loss and constraints, as results are ranked."""
+    violation = np.maximum(targets[:, 1:], 0).sum(axis=1)
+    return order(np.column_stack([violation, targets[:, 0]])).argsort().astype(float)

@@ -8,13 +8,11 @@ from hs_ask_tell._auto.model import Model, bounded, distances
 from hs_ask_tell._points.space import Array, Mask
 
 #: The power of the chances. It is above 1 because a lost evaluation also teaches little.
-CAUTION = 2.0
+CAUTION = 2.5
 #: An ask keeps away from pending ones by this share of the way to the best point's 8th neighbour.
 ELBOW_ROOM = 0.25
-LIAR = 0.1
-BOLD = 1.0, 1.0
-NOISY = 0.004
-VETO = -0.3
+#: A variable is idle if the models see no change within this many times its range.
+IDLE = 1.5
 
 
 class Judge:
@@ -27,6 +25,7 @@ class Judge:
         reached: Which of their results a candidate has to beat.
         limits: Predicts the constraints as margins, which are positive where they are met.
         border: Predicts a margin that is positive where evaluations finish.
+        boldness: Widens the deviations of a single objective.
     """
 
     def __init__(
@@ -37,22 +36,28 @@ class Judge:
         reached: Mask,
         limits: Model | None,
         border: Model | None,
+        boldness: float,
     ) -> None:
         self._features, self._centre, self._models = features, centre, models
         self._reached, self._limits, self._border = reached, limits, border
+        self._boldness = boldness
         self._away: Array | None = None
 
-    def idle(self, reach: float) -> Mask:
-        """Tell for each ordered variable whether no model sees a change within this many ranges."""
-        models = [each for each in (*self._models, self._limits) if each is not None]
-        scales = np.max([model.scales for model in models], axis=0)
-        own = scales[: len(self._features.ordered)]
-        return (own * reach < 1) & (own * 3 * reach < scales.max(initial=0))
+    def idle(self) -> Mask:
+        """Tell which variables change nothing, while others do. They are drawn at random.
+
+        None is idle under constraints, where a variable may matter to only one of many.
+        """
+        idle, ordered = np.zeros(len(self._centre), dtype=bool), self._features.ordered
+        if self._limits is None:
+            scales = np.max([model.scales for model in self._models], axis=0)
+            idle[ordered] = scales[: len(ordered)] * IDLE < min(1, scales.max(initial=0) / 3)
+        return idle
 
     def expects_result(self, values: Array) -> bool:
         """Tell whether the evaluation of a point has a fair chance to finish."""
         points = self._features(values[None], self._centre)
-        return self._border is None or self._border.sureness(points).item() > VETO
+        return self._border is None or self._border.sureness(points).item() > -0.3
 
     def prepare(self, pending: list[Array], rng: np.random.Generator) -> None:
         """Get ready to score, while these points are being evaluated."""
@@ -65,7 +70,7 @@ class Judge:
                 fitted = np.vstack([fitted, guesses])
                 reached = np.append(reached, np.full(len(away), reached.any()))
             else:  # They count as good but not the best, so that no more hope rests on them.
-                guesses = np.maximum(guesses, np.quantile(fitted, LIAR))
+                guesses = np.maximum(guesses, np.quantile(fitted, 0.1))
             first = self._models[0]
             self._away = bounded(away * first.scales)
             self._room = ELBOW_ROOM * np.sort(np.linalg.norm(first.points, axis=1))[:8].max() + 1e-9
@@ -74,7 +79,7 @@ class Judge:
         if reached.any() and several:
             self._gain = gain.volume(fitted, reached, rng)
         elif reached.any():
-            self._gain = gain.improvement(fitted[reached].min(), rng.choice(BOLD) if self._models[0]._noise > NOISY else 1.0)
+            self._gain = gain.improvement(fitted[reached].min(), self._boldness)
 
     def __call__(self, rows: Array) -> Array:
         """Return a score for each row of values; lower is more promising."""

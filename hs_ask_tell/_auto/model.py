@@ -74,6 +74,10 @@ class Model:
         left = np.maximum(1 - explained, 1e-12)[:, None]
         return kernel @ self._weights + self._prior, np.sqrt(left * self.variance)
 
+    def left_out(self) -> Array:
+        """Return what the other points predict of each known point's targets."""
+        return self._given[1] - self._weights / self._inverse.diagonal()[:, None]
+
     def sureness(self, features: Array) -> Array:
         """Return by how many standard deviations, noise included, each target is positive."""
         expected, deviation = self.predict(features)

@@ -20,10 +20,6 @@ CANDIDATES = 96
 ROUNDS, PARENTS = 2, 6
 #: The share of the asks that try a choice for the first time, while there is one.
 AUDITIONS = 0.65
-#: A variable is drawn at random if it changes nothing within this many times its range.
-IDLE = 1e9
-RV = 0.5
-LAM0, LAMR = 0.14, 12
 
 
 class Opening:
@@ -62,22 +58,18 @@ class Opening:
         if len(evidence) < 2 or np.count_nonzero(~(known := evidence.known()).void) < 2:
             return pin(drawn, fixed), None
         ranked, judge = self._rehearsal.consult(known, rng)
-        idle = np.zeros(len(space), dtype=bool)
-        idle[self._rehearsal.features.ordered] = judge.idle(IDLE)
+        idle = judge.idle()
         audition = self._audition(rng, ranked[0], pending, fixed)
-        if audition is None and self._local is not None and rng.random() < self._local.share:
-            values, radius = self._local.improvise(known, rng, pending, fixed, idle)
-            if values is not None:
-                values = pin(np.where(np.isnan(values) | idle, drawn, values), fixed)
-                if rules.is_new(values) and judge.expects_result(values):
-                    return values, self._local.note(radius, len(pending))
+        # An audition is neither kind of ask, and counts for neither.
+        local = self._local if audition is None else None
+        if local is not None and (step := local.improvise(known, rng, pending, fixed, idle)):
+            values = pin(np.where(np.isnan(step[0]) | idle, drawn, step[0]), fixed)
+            if rules.is_new(values) and judge.expects_result(values):
+                return values, step[1]
+        fixed = pin(np.where(idle, drawn, np.nan), fixed if audition is None else audition)
         judge.prepare(pending, rng)
-        fixed = fixed if audition is None else audition
-        if idle.any():
-            fixed = pin(np.where(idle, drawn, np.nan), fixed)
         rows = self._candidates(rng, leaders(ranked, ELITE), judge, fixed, rules)
-        counts = audition is None and self._local is not None
-        return rules.first_new(rows), self._local.note(0, len(pending)) if counts else None
+        return rules.first_new(rows), local and local.trust.note(0, len(pending))
 
     def _audition(
         self, rng: np.random.Generator, best: Array, pending: list[Array], fixed: Array | None
@@ -106,10 +98,9 @@ class Opening:
     ) -> Array:
         """Return candidates improvised from these coordinates, the most promising first."""
         space = self._space
-        lam = LAM0 * LAMR ** rng.random(
-            (CANDIDATES, 1)
-        )  # The judge picks the length of the step too.
-        rows = vary(space, rng, elite, lam * self._ranges(elite), rules.hmcr(RV), rules.par)
+        # The judge picks the length of the step too.
+        lam = 0.18 * 9 ** rng.random((CANDIDATES, 1))
+        rows = vary(space, rng, elite, lam * self._ranges(elite), rules.hmcr(0.5), rules.par)
         rows = pin(rows, fixed)
         scores = judge(rows)
         for _ in range(ROUNDS):

@@ -10,12 +10,6 @@ from hs_ask_tell._points.space import Array, Mask
 PRICE = 1e3
 #: Products of two variables count for this much beside squares, while the results leave a choice.
 CROSS = 0.1
-NN = 4
-NQ = 0.0
-WP = 3
-WD = 1.0
-RIDGE = 1e-8
-LIN = 1.0
 
 
 class Quadratics(NamedTuple):
@@ -39,17 +33,17 @@ def fit(x: Array, y: Array, at_zero: Array) -> Quadratics:
     """Fit each column of `y` near 0, where it is known, in units of its change within 1."""
     size, distance = x.shape[1], np.linalg.norm(x, axis=1)
     first, second = np.triu_indices(size, 1)
-    near = np.argsort(distance)[: int(max(NN * size + 1, NQ * (2 * size + len(first))))]
+    near = np.argsort(distance)[: 4 * size + 1]
     scale = max(distance[near[len(near) // 2]], 1e-9)
     x, distance = np.clip(x[near] / scale, -1e3, 1e3), np.minimum(distance[near], 1e3 * scale)
-    weights = 1 / (1 + (distance / WD) ** WP)
+    weights = 1 / (1 + distance**3)
     weights = weights[:, None] / weights[min(size, len(near) - 1)]
-    terms = np.hstack([LIN * x, x**2 / 2, CROSS * x[:, first] * x[:, second]]) * weights
+    terms = np.hstack([x, x**2 / 2, CROSS * x[:, first] * x[:, second]]) * weights
     # Weighted least squares with a tiny ridge, solved for the results, which are the fewer.
     gram = terms @ terms.T
-    gram.flat[:: len(gram) + 1] += RIDGE + 1e-13 * gram.diagonal()
+    gram.flat[:: len(gram) + 1] += 1e-8 + 1e-13 * gram.diagonal()
     solution = np.linalg.solve(gram, (y[near] - at_zero) * weights).T @ terms
-    slopes, curvatures = LIN * solution[:, :size] / scale, np.zeros((y.shape[1], size, size))
+    slopes, curvatures = solution[:, :size] / scale, np.zeros((y.shape[1], size, size))
     curvatures[:, first, second] = curvatures[:, second, first] = CROSS * solution[:, 2 * size :]
     curvatures[:, np.arange(size), np.arange(size)] = solution[:, size : 2 * size]
     curvatures /= scale**2

@@ -21,13 +21,10 @@ BORDER_RESULTS = 80
 #: Results within this share of the ranges count as one when the models' scales are set. So the
 #: scales do not collapse in a valley, and once it is known the search looks beyond it.
 RESOLUTION = 0.007
-#: The noise of an estimate that is wholly in doubt, as a share of the signal.
-DOUBT = 0.3
-PQ = 1.0
-LEN = 0.6
-CATLEN = 1.25
-D0 = 0.02
-SURVIVE = True
+#: An evaluation that was stopped counts as lost if its estimate is more in doubt than this.
+UNSURE = 0.4
+#: Between these logs of the fitted noise, an objective goes from clean to noisy.
+NOISY = -6.5, -3.5
 
 
 class Rehearsal:
@@ -56,15 +53,15 @@ class Rehearsal:
         everywhere = self.features(known.points, centre)
         x = everywhere[~known.void]
         distinct = self._distinct(x, ranked)
-        frame = Frame(groups, LEN * self._lengths(x[distinct]))
-        doubt = DOUBT * valued.doubt + D0 * valued.partial
+        frame = Frame(groups, self._lengths(x[distinct]))
+        # A sharp warp would magnify the noise among the best, and bend a front.
+        noisy = 1.0 if len(weights) > 1 else float(np.interp(self._fits[0].logs[-1], NOISY, (0, 1)))
+        targets = warp(valued.losses, distinct, mildness=noisy)
         # The known points are mostly good ones. Expecting their mean loss of the unknown
         # would send the search to the corners of the box.
         models = [
-            fit.values(
-                x, column[:, None], np.quantile(column, PQ, keepdims=True), doubt, frame, steps
-            )
-            for fit, column in zip(self._fits, warp(valued.losses, distinct).T, strict=False)
+            fit.values(x, column[:, None], column.max(keepdims=True), valued.doubt, frame, steps)
+            for fit, column in zip(self._fits, targets.T, strict=False)
         ]
         fitted = np.hstack([model.fitted for model in models])
         self.evidence.forget(known, fitted)
@@ -76,7 +73,7 @@ class Rehearsal:
             reached &= ~valued.partial
         limits = self._limits(known, everywhere, frame, steps)
         border = self._border(known, everywhere, frame, steps)
-        judge = Judge(self.features, centre, models, reached, limits, border)
+        judge = Judge(self.features, centre, models, reached, limits, border, 1 + noisy)
         return coords[ranked[distinct[ranked]]], judge
 
     def _distinct(self, x: Array, ranked: NDArray[np.intp]) -> Mask:
@@ -88,10 +85,10 @@ class Rehearsal:
 
     def _lengths(self, x: Array) -> Array:
         """Return a length for each column, which follows the spread of these points."""
-        lengths = np.full(x.shape[1], CATLEN)
+        lengths = np.full(x.shape[1], 1.25)
         spread = x[:, : len(self.features.ordered)].std(axis=0)
         lengths[: len(spread)] = np.where(spread > 1e-100, spread, spread.max(initial=0) or 0.3)
-        return np.maximum(lengths, 1e-100) * math.sqrt(len(self._space))
+        return np.maximum(lengths, 1e-100) * 0.6 * math.sqrt(len(self._space))
 
     def _limits(self, known: Known, x: Array, frame: Frame, steps: int) -> Model | None:
         if not known.constraints.size:
@@ -102,11 +99,12 @@ class Rehearsal:
 
     def _border(self, known: Known, x: Array, frame: Frame, steps: int) -> Model | None:
         """Model where evaluations run to their end, if some do and some do not."""
-        finished = ~(known.void | (known.partial & SURVIVE))[-BORDER_RESULTS:]
+        rows = np.flatnonzero(~known.partial | (known.doubt > UNSURE))[-BORDER_RESULTS:]
+        finished = ~(known.void | known.partial)[rows]
         if finished.all() or not finished.any():
             return None
-        wide = Frame(frame.groups, frame.lengths / LEN)
-        return self._fits[-1].border(x[-BORDER_RESULTS:], finished, wide, steps)
+        wide = Frame(frame.groups, frame.lengths / 0.6)
+        return self._fits[-1].border(x[rows], finished, wide, steps)
 
     def get_state(self) -> dict[str, Any]:
         """Return what a checkpoint needs."""

@@ -24,7 +24,6 @@ AMPLE = 200
 NEARBY = 0.005
 #: A memory needs some this many times its size in evaluations to get anywhere.
 NEEDS = 40
-INC = 2
 
 
 class Restarts:
@@ -84,7 +83,7 @@ class Restarts:
                 self._restart(near=solo.won)
         # A result from before the restart would pull the memory back to where the last one ended.
         elif number is None or number >= cycle.start:
-            cycle.learn(entry, rank, note if isinstance(note, int) else None)
+            cycle.learn(entry, rank, note)
             if number is not None and record is not None:
                 self._review(record)
         return self._cycle is not cycle or self._solo is not solo
@@ -106,7 +105,7 @@ class Restarts:
         if not near:
             self._count += 1
             affordable = (clock.length - clock.used) / NEEDS
-            size = int(max(size, min(size * INC ** min(self._count, 4), affordable)))
+            size = int(max(size, min(size * 2 ** min(self._count, 4), affordable)))
         self._begin(new_memory(size, self._space), clock.asked, near=near)
 
     def get_state(self) -> dict[str, Any]:

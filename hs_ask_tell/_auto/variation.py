@@ -1,6 +1,6 @@
 """What all the default's ways of improvising share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from hs_ask_tell._points.space import Array, Space
 from hs_ask_tell._points.tried import Tried
 
 #: Values to ask, each with a note for when its result comes.
-Batch = list[tuple[Array, int | None]]
+Batch = list[tuple[Array, Any]]
 
 
 class Rules(NamedTuple):

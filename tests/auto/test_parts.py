@@ -145,7 +145,7 @@ def test_constraints_that_cannot_be_met_are_violated_least():
 
 
 def test_the_joint_step_learns_the_direction_of_a_valley():
-    rng, step = np.random.default_rng(0), JointStep(np.ones(2), np.ones(2), np.full(2, 9), 8)
+    rng, step = np.random.default_rng(0), JointStep(np.full(2, -9.0), np.full(2, 9.0), 8)
     for _ in range(40):
         x = step.draw(rng, 8)
         step.follow(x[np.argsort(1e4 * x.sum(axis=1) ** 2 + np.diff(x)[:, 0] ** 2)])
