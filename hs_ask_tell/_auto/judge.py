@@ -11,6 +11,8 @@ from hs_ask_tell._points.space import Array, Mask
 CAUTION = 2.5
 #: An ask keeps away from pending ones by this share of the way to the best point's 8th neighbour.
 ELBOW_ROOM = 0.25
+#: An evaluation has a fair chance to finish at this many standard deviations inside the border.
+FAIR = -0.3
 #: A variable is idle if the models see no change within this many times its range.
 IDLE = 1.5
 
@@ -57,7 +59,7 @@ class Judge:
     def expects_result(self, values: Array) -> bool:
         """Tell whether the evaluation of a point has a fair chance to finish."""
         points = self._features(values[None], self._centre)
-        return self._border is None or self._border.sureness(points).item() > -0.3
+        return self._border is None or self._border.sureness(points).item() > FAIR
 
     def prepare(self, pending: list[Array], rng: np.random.Generator) -> None:
         """Get ready to score, while these points are being evaluated."""
@@ -86,9 +88,12 @@ class Judge:
         points = self._features(rows, self._centre)
         expected, deviation = zip(*(model.predict(points) for model in self._models), strict=True)
         worth = self._gain(np.hstack(expected), np.hstack(deviation))
-        for model in (self._limits, self._border):
-            if model is not None:
-                worth += CAUTION * normal.log_below(model.sureness(points)).sum(axis=1)
+        if self._limits is not None:
+            worth += CAUTION * normal.log_below(self._limits.sureness(points)).sum(axis=1)
+        if self._border is not None:
+            # No result ever lowers the hope beyond the border, so the chance alone is too weak.
+            sureness = self._border.sureness(points)[:, 0]
+            worth += CAUTION * normal.log_below(sureness) + 30 * np.minimum(sureness - FAIR, 0)
         if self._away is not None:
             nearest = distances(bounded(points * self._models[0].scales), self._away).min(axis=1)
             worth -= 1e12 * np.maximum(1 - nearest / self._room, 0)

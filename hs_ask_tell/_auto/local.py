@@ -53,14 +53,16 @@ class LocalStep:
         # Steps that run side by side differ in their radius and their margin.
         wider, safer = [2, 3] ** rng.uniform(-1, 1, 2) if pending else (1, 1)
         radius, raw = float(trust.radius * wider), raw / (np.abs(raw).max(axis=0) + 1e-300)
-        models = quadratics.fit(self._offsets(known.points, start)[:, used] / radius, raw, raw[0])
+        x = self._offsets(known.points, start)[:, used] / radius
+        models = quadratics.fit(x, raw, raw[0])
         models.offsets[1:] += trust.margin * safer
         values = self._solve(models, start, ordered[used], radius, fixed)
         step, *others = self._offsets(np.array([values, *pending]), start)[:, used] / radius
         if (length := float(np.abs(step).max())) < 1e-4:
             trust.radius = max(trust.radius / 2, 1e-12)
             return None
-        if any(np.abs(other - step).max() < length / 10 for other in others):
+        room = max(length / 10, float(np.median(np.abs(x[:8]).max(axis=1))) / 6)
+        if any(np.abs(other - step).max() < room for other in others):
             return None
         # A short step says nothing of the whole radius.
         return values, trust.note(radius * min(max(length, 0.3), 1), len(pending))

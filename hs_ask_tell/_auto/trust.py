@@ -69,7 +69,7 @@ class Trust:
         part = int(before[0] == 0)
         lead = max(self._top[-1][part] - self._top[0][part], 1e-5 * abs(before[part]))
         step = before[part] - rank[part]
-        return step / lead if 0 < step < MOST_GAIN * lead < math.inf else MOST_GAIN
+        return step / lead if 0 < step / MOST_GAIN < lead < math.inf else MOST_GAIN
 
     def get_state(self) -> list[Any]:
         """Return what a checkpoint needs."""
