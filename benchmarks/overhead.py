@@ -157,7 +157,7 @@ def optuna_front_rows(scale: int) -> list[tuple[str, float]]:
 def front_rows(scale: int) -> list[tuple[str, float]]:
     """The values add up to 0, so none dominates another. Reading the front is in the time."""
     rows = []
-    for cls, objectives, count in product((HSAPA, AutoHSAPA), (2, 3, 4), (10_000, 100_000)):
+    for cls, objectives, count in product((HSAPA, AutoHSAPA), (2, 4), (10_000, 100_000)):
         count, start = count // scale**2, time.perf_counter()
         mix = np.random.default_rng(0).normal(size=(objectives, 5))
         mix -= mix.mean(axis=0)

@@ -41,6 +41,7 @@ SETTINGS = {
     "bbob-parallel": Setting("bbob", 100, 8, ("TPE",), (100,), seeds=5),
     "bbob-300": Setting("bbob", 300, 1, ("TPE", "CmaEs"), (300,), seeds=5),
 }
+PLOTTED = {"bbob": "BBOB", "hpolib": "HPOLib", "sklearn": "scikit-learn"}
 
 
 def task_names(setting: Setting, quick: bool) -> list[str]:
@@ -67,9 +68,8 @@ def win_rates(ours: NDArray[Any], theirs: NDArray[Any], mark: int) -> list[float
 
 def plot(results: dict[str, dict[str, NDArray[Any]]], args: argparse.Namespace) -> None:
     """Plot the distance to the best value found by anyone, as a share of that after 5 trials."""
-    titles = {"bbob": "BBOB", "hpolib-mean": "HPOLib, without noise", "sklearn": "scikit-learn"}
     with harness.figure("short_runs", args, columns=3) as axes:
-        for ax, (name, title) in zip(axes, titles.items(), strict=True):
+        for ax, (name, title) in zip(axes, PLOTTED.items(), strict=True):
             runs = np.concatenate(list(results[name].values()), axis=1)
             best = 0 if name == "bbob" else runs.min(axis=(1, 2), keepdims=True)
             start = np.median((runs - best)[..., :1], axis=1, keepdims=True)
@@ -103,5 +103,5 @@ if __name__ == "__main__":
     if args.peers_only:
         parser.exit()
     harness.print_table("Win rates", ["setting", "trials", "against", "rate", "lost on"], rows)
-    if results.keys() == SETTINGS.keys():
+    if results.keys() >= PLOTTED.keys():
         plot(results, args)

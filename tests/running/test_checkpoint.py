@@ -222,3 +222,27 @@ def test_version_1_files_open_whole(variant):
         optimizer.tell(harmony.id, cost(harmony), [0])
     assert optimizer.history[63].params["temperature"] == 555
     assert optimizer.stop_reason == "budget"
+
+
+@pytest.mark.parametrize(
+    "name", ["AutoHSAPA_opening", "AutoHSAPA_long", "AutoHSAPA_front", "SGHS_front"]
+)
+def test_version_2_files_open_whole(name):
+    file = ROOT / "tests" / "data" / "v2" / f"{name}.json"
+    saved, optimizer = json.loads(file.read_text()), load(file)
+    objectives = 2 if name.endswith("front") else 1
+
+    def values(params):
+        return (mixed_cost(params), params["thickness"])[:objectives]
+
+    assert (saved["version"], optimizer.space.variables[-1].ordered) == (2, True)
+    for key in ("history", "memory", *["front"] * bool(saved["front"])):
+        assert [r.id for r in getattr(optimizer, key)] == [row[0] for row in saved[key]]
+    assert optimizer.front
+    for record in optimizer.front:
+        assert record.values == pytest.approx(values(record.params))
+    for harmony in optimizer.pending:
+        optimizer.tell(harmony, values(harmony.params), [0])
+    while not optimizer.should_stop():
+        optimizer.tell(harmony := optimizer.ask(), values(harmony.params), [0])
+    assert harmony.id == optimizer.budget  # One ask was abandoned.
