@@ -73,6 +73,8 @@ def integer(name: str, value: Any, minimum: float = -math.inf) -> int:
 
 def quiet(function: Function) -> Function:
     """Decorate our own arithmetic, whose underflow is harmless whatever `np.seterr` says."""
+    if not np.__version__.startswith("1."):  # Before, NumPy's quicker decorator could not nest.
+        return np.errstate(under="ignore")(function)
 
     @functools.wraps(function)
     def wrapper(*args: Any, **options: Any) -> Any:

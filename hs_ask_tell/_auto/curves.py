@@ -34,7 +34,7 @@ def extrapolate(
     on. So where slow starters win, a poor start says little.
     """
     losses, doubts = losses.copy(), np.zeros(len(losses))
-    usable = stopped | ~np.isnan(losses)
+    usable, alone = stopped | ~np.isnan(losses), np.isnan(losses).all()
     told = {i: curve for i, curve in enumerate(curves) if curve is not None and usable[i]}
     rows, ends = np.array(list(told), dtype=int), np.array([c[0, -1] for c in told.values()])
     steps, whole = np.unique(ends[stopped[rows]])[::-1], ~stopped[rows]
@@ -44,7 +44,8 @@ def extrapolate(
         if (peers & whole).any():
             peers &= whole
         if not peers.any():
-            losses[rows[here]] = seen[here]
+            # Beside finished results, a value that cannot be compared to theirs says nothing.
+            losses[rows[here]] = seen[here] if alone else np.nan
             continue
         early, final = seen[peers], losses[rows[peers]]
         trust = _trust(early, final)

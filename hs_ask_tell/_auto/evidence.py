@@ -73,7 +73,8 @@ class Evidence:
         table = np.array(ranks)
         violation, losses = table[:, 0], table[:, 1:]
         stopped = np.isnan(losses[:, 0])
-        losses[~(losses < np.inf).all(axis=1)] = np.nan
+        # With several objectives, a result that is infinite in only some can be on the front.
+        losses[~(losses < np.inf).any(axis=1)] = np.nan
         losses[np.all([penalised(column) for column in losses.T], axis=0)] = np.nan
         losses = np.column_stack([_tamed(column) for column in losses.T])
         doubt = np.zeros(len(losses))

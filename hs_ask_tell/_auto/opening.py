@@ -20,6 +20,8 @@ CANDIDATES = 96
 ROUNDS, PARENTS = 2, 6
 #: The share of the asks that try a choice for the first time, while there is one.
 AUDITIONS = 0.65
+#: A choice that gives no loss is tried this often, since the other variables may be at fault.
+TRIES = 4
 
 
 class Opening:
@@ -30,8 +32,8 @@ class Opening:
         self._rehearsal = Rehearsal(space, objectives)
         self._local = LocalStep(space, self._rehearsal.features) if objectives == 1 else None
         categories = np.flatnonzero(space.categorical).tolist()
-        #: By categorical variable, the choices that have no result.
-        self._unheard = {i: set(range(int(space.sizes[i]))) for i in categories}
+        #: By categorical variable, how many more tries each choice gets that has given no loss.
+        self._unheard = {i: dict.fromkeys(range(int(space.sizes[i])), TRIES) for i in categories}
 
     def learn(
         self,
@@ -44,8 +46,10 @@ class Opening:
         """Take in a result, its curve, and the note that `propose` gave with its point."""
         self._rehearsal.evidence.add(values, rank, constraints, curve)
         self._rehearsal.unfitted += 1
+        heard = curve is not None if rank is None else max(rank[1:]) < np.inf
         for i, choices in self._unheard.items():
-            choices.discard(values[i])
+            if (left := choices.pop(values[i], 0) - 1) > 0 and not heard:
+                choices[int(values[i])] = left
         if self._local is not None:
             self._local.learn(values, rank, note)
 
@@ -77,7 +81,7 @@ class Opening:
         """Mostly return `fixed` with an untried choice, of which no model can know anything."""
         fixed = np.full(len(best), np.nan) if fixed is None else fixed.copy()
         left = {
-            i: choices - {values[i] for values in pending}
+            i: choices.keys() - {values[i] for values in pending}
             for i, choices in self._unheard.items()
             if choices and np.isnan(fixed[i]) and not np.isnan(best[i])
         }
@@ -122,7 +126,7 @@ class Opening:
         return {
             "rehearsal": self._rehearsal.get_state(),
             "local": self._local and self._local.get_state(),
-            "unheard": [sorted(choices) for choices in self._unheard.values()],
+            "unheard": [sorted(choices.items()) for choices in self._unheard.values()],
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
@@ -130,5 +134,5 @@ class Opening:
         self._rehearsal.set_state(state["rehearsal"])
         if self._local is not None:
             self._local.set_state(state["local"])
-        for choices, saved in zip(self._unheard.values(), state["unheard"], strict=True):
-            choices.intersection_update(saved)
+        saved = zip(self._unheard, state["unheard"], strict=True)
+        self._unheard = {i: {int(c): int(left) for c, left in pairs} for i, pairs in saved}

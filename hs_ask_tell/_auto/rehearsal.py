@@ -99,8 +99,11 @@ class Rehearsal:
 
     def _border(self, known: Known, x: Array, frame: Frame, steps: int) -> Model | None:
         """Model where evaluations run to their end, if some do and some do not."""
-        rows = np.flatnonzero(~known.partial | (known.doubt > UNSURE))[-BORDER_RESULTS:]
-        finished = ~(known.void | known.partial)[rows]
+        finished, losses = ~(known.void | known.partial), known.losses[:, 0]
+        # A stop that a poor loss explains is in the model of the loss already.
+        explained = (known.doubt <= UNSURE) & (losses > losses[finished].min(initial=np.inf))
+        rows = np.flatnonzero(~(known.partial & explained))[-BORDER_RESULTS:]
+        finished = finished[rows]
         if finished.all() or not finished.any():
             return None
         wide = Frame(frame.groups, frame.lengths / 0.6)

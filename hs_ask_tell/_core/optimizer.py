@@ -172,7 +172,9 @@ class Optimizer(ABC):
 
     def should_stop(self) -> bool:
         """Tell whether enough was asked. Harmonies may still be pending."""
-        return self._clock.stop_reason() is not None or self._asks.exhausted()
+        if self._clock.stop_reason() is not None:
+            return True
+        return self._asks.tried is not None and self._asks.exhausted()
 
     @property
     def stop_reason(self) -> str | None:

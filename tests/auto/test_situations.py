@@ -65,6 +65,17 @@ def test_evaluations_that_are_all_stopped_early_still_lead_the_search():
     assert optimizer.front == optimizer.memory == []
 
 
+def test_a_region_that_is_stopped_however_good_it_looks_is_left():
+    optimizer, stopped = AutoHSAPA(BOX, seed=0), []
+    for _ in range(80):
+        value = bowl((harmony := optimizer.ask()).x)
+        stopped.append(harmony.x[0] > 0)
+        engine_of(optimizer).report(harmony.id, {0: value + 1})
+        optimizer.tell(harmony, math.nan if stopped[-1] else value)
+    assert np.mean(stopped[20:]) < 0.7
+    assert optimizer.best.value < 1.2  # The best that finishes is 1.
+
+
 def test_variables_that_do_nothing_do_not_shrink():
     optimizer = AutoHSAPA([(-5, 5)] * 6, seed=0)
     run(optimizer, 100, lambda h: bowl(h.x[:2]))
