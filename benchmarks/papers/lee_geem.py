@@ -1,4 +1,4 @@
-"""The problems of Lee & Geem (2005): classic HS at their settings, and AutoHSAPA beside it."""
+"""The problems of Lee & Geem (2005), with classic HS at their settings."""
 
 import numpy as np
 
@@ -30,16 +30,14 @@ PAPER = {
 }
 
 
-def best(variant: str, name: str, searches: int, seed: int) -> float:
+def best(name: str, searches: int, seed: int) -> float:
     """Return the best strictly feasible value, or infinity."""
     p = problems.get(name)
-    if variant == "auto":  # It stops at the optimum, to save time.
-        options = {"budget": searches, "target": p.optimum + max(1e-8 * abs(p.optimum), 1e-14)}
-    elif name == "six_hump_camelback":
+    if name == "six_hump_camelback":
         options = {"budget": 10 + searches, "hms": 10, "hmcr": 0.85, "par": 0.45}
     else:
         options = {"budget": 20 + searches}
-    result = minimize(p, p.space, constraints=p.constraints, variant=variant, seed=seed, **options)
+    result = minimize(p, p.space, constraints=p.constraints, variant="hs", seed=seed, **options)
     return result.fun if result.success else np.inf
 
 
@@ -48,17 +46,13 @@ if __name__ == "__main__":
     # The paper prints one best result of an unknown number of runs.
     seeds, rows = range(1 if args.quick else 30 if args.full else 5), []
     jobs = {
-        (variant, name): [(variant, name, searches // (20 if args.quick else 1), s) for s in seeds]
+        name: [(name, searches // (20 if args.quick else 1), s) for s in seeds]
         for name, (_, searches, _) in PAPER.items()
-        for variant in ("hs", "auto")
     }
     results = harness.run("lee_geem", best, [job for each in jobs.values() for job in each], args)
     for name, (value, _, feasible) in PAPER.items():
-        hs, auto = ([results[job] for job in jobs[variant, name]] for variant in ("hs", "auto"))
-        ours = [
-            f"{x:.7g}"
-            for x in (problems.get(name).optimum, min(hs), np.median(hs), np.median(auto))
-        ]
+        hs = [results[job] for job in jobs[name]]
+        ours = [f"{x:.7g}" for x in (problems.get(name).optimum, min(hs), np.median(hs))]
         rows.append([name, f"{value:.7g}" + ("" if feasible else " (infeasible)"), *ours])
-    header = ["problem", "paper", "optimum", "HS, best", "HS, median", "AutoHSAPA, median"]
+    header = ["problem", "paper", "optimum", "HS, best", "HS, median"]
     harness.print_table(f"Strictly feasible results of {len(seeds)} runs", header, rows)
