@@ -1,4 +1,6 @@
+import contextlib
 import os
+import signal
 
 import pytest
 from hypothesis import settings
@@ -6,6 +8,9 @@ from hypothesis import settings
 from tests.common import VARIANTS
 
 os.environ["MPLBACKEND"] = "Agg"
+# A background job inherits an ignored Ctrl-C, and the tests that send one would hang.
+with contextlib.suppress(ValueError):  # Only the main thread may set it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
