@@ -34,6 +34,7 @@ PARTS = {
     "auditions": (patch.object(opening, "AUDITIONS", 0), "parts"),
     "idle variables": (patch.object(judge, "IDLE", np.inf), "sparse"),
     "places of numeric choices": (patch.object(encoding, "_places", _nothing), "numeric-choices"),
+    "milder warp under noise": (patch.object(rehearsal, "NOISY", (8, 9)), "noise"),
     "rehearsed generations": (patch.object(glance, "GENERATIONS", 0), "long"),
     "per-variable step": (patch.object(cycle, "JOINT_SHARE", (1, 1)), "long"),
     "solo": (patch.object(restarts.Solo, "over", lambda *args: True), "long"),

@@ -24,10 +24,11 @@ def lowness(expected: Array, deviation: Array) -> Array:
     return -1e-3 * expected.sum(axis=1)
 
 
-def improvement(best: float) -> Gain:
-    """Return the expected improvement on the best loss."""
+def improvement(best: float, boldness: float) -> Gain:
+    """Return the expected improvement on the best loss, with deviations widened by `boldness`."""
 
     def gain(expected: Array, deviation: Array) -> Array:
+        deviation = deviation * boldness
         return np.log(deviation[:, 0]) + normal.log_excess((best - expected) / deviation)[:, 0]
 
     return gain

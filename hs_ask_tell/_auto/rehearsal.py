@@ -23,6 +23,8 @@ BORDER_RESULTS = 80
 RESOLUTION = 0.007
 #: An evaluation that was stopped counts as lost if its estimate is more in doubt than this.
 UNSURE = 0.4
+#: Between these logs of the fitted noise, an objective goes from clean to noisy.
+NOISY = -6.5, -3.5
 
 
 class Rehearsal:
@@ -52,8 +54,9 @@ class Rehearsal:
         x = everywhere[~known.void]
         distinct = self._distinct(x, ranked)
         frame = Frame(groups, self._lengths(x[distinct]))
-        # A sharp warp would bend a front.
-        targets = warp(valued.losses, distinct, 0.8 if len(weights) > 1 else 0.3)
+        # A sharp warp would magnify the noise among the best, and bend a front.
+        noisy = 1.0 if len(weights) > 1 else float(np.interp(self._fits[0].logs[-1], NOISY, (0, 1)))
+        targets = warp(valued.losses, distinct, mildness=noisy)
         # The known points are mostly good ones. Expecting their mean loss of the unknown
         # would send the search to the corners of the box.
         models = [
@@ -70,7 +73,7 @@ class Rehearsal:
             reached &= ~valued.partial
         limits = self._limits(known, everywhere, frame, steps)
         border = self._border(known, everywhere, frame, steps)
-        judge = Judge(self.features, centre, models, reached, limits, border)
+        judge = Judge(self.features, centre, models, reached, limits, border, 1 + noisy)
         return coords[ranked[distinct[ranked]]], judge
 
     def _distinct(self, x: Array, ranked: NDArray[np.intp]) -> Mask:
