@@ -70,7 +70,11 @@ def improvise(
     if recall is not None:
         x = recall(x, u, t)
     before = space.to_values(x) if space.has_discrete else x
-    x = np.where(dice.adjusted[rows], adjust(x, u, t), x)
+    moved = adjust(x, u, t)
+    if not space.has_discrete and type(moved) is np.ndarray and moved.shape == x.shape:
+        np.putmask(x, dice.adjusted[rows], moved)  # The same, in half the time.
+    else:
+        x = np.where(dice.adjusted[rows], moved, x)
     selected = dice.selected[rows]
     np.putmask(x, selected | np.isnan(x) if space.partial else selected, dice.drawn[rows])
     values = space.to_values(x)

@@ -10,6 +10,9 @@ from hs_ask_tell._points.space import Array, Space
 from hs_ask_tell._results.ranking import Rank, Ranking, order
 from hs_ask_tell._results.records import Entry, from_row, to_row
 
+#: NumPy pays for each row that it reduces. Up to this many columns, it is quicker along them.
+FEW_VARIABLES = 64
+
 
 class Memory:
     """The best harmonies so far, best first.
@@ -27,6 +30,7 @@ class Memory:
         self.entries: list[Entry] = []
         self.full = False
         self.version = 0
+        self._starts = np.arange(len(space)) * size
         self._extent: tuple[Array, Array, Array] | None = None
         self._deviation: Array | None = None
 
@@ -84,7 +88,11 @@ class Memory:
     def extent(self) -> tuple[Array, Array, Array]:
         """Return each variable's minimum, maximum and range over the members."""
         if self._extent is None:
-            low, high = np.fmin.reduce(self.points), np.fmax.reduce(self.points)
+            if len(self._starts) <= FEW_VARIABLES:
+                line, starts = self.points.T.ravel(), self._starts
+                low, high = np.fmin.reduceat(line, starts), np.fmax.reduceat(line, starts)
+            else:
+                low, high = np.fmin.reduce(self.points), np.fmax.reduce(self.points)
             self._extent = low, high, high - low
         return self._extent
 

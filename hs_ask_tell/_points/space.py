@@ -48,6 +48,7 @@ class Space:
         discrete: Which variables are categorical or lie on a grid.
         partial: Whether harmonies may lack variables.
         conditions: When they do, as far as is known.
+        handful: How many rows of points cost NumPy little more than one.
     """
 
     @checks.quiet
@@ -83,6 +84,9 @@ class Space:
 
         self.low, self.high = self.to_coords(self.first), self.to_coords(self.last)
         self.width = self.high - self.low
+        self.handful = max(1, min(16, 512 // len(self)))
+        # On so few rows, broadcasting the bounds would cost more than comparing with them.
+        self._walls = np.tile(self.low, (self.handful, 1)), np.tile(self.high, (self.handful, 1))
         # Half a step beyond each end gives the end values of a grid their full share.
         below = self.first - self.steps / 2
         self._draw_low = self.to_coords(
@@ -104,7 +108,8 @@ class Space:
 
     def to_values(self, coords: Array) -> Array:
         """Return, as a new array, the legal values that are nearest to the coordinates."""
-        values = np.minimum(np.maximum(coords, self.low), self.high)
+        low, high = self._walls if coords.shape == self._walls[0].shape else (self.low, self.high)
+        values = np.minimum(np.maximum(coords, low), high)
         if self._has_log:
             np.exp(values, out=values, where=self.log)
             # exp(log(bound)) can miss the bound by a hair, on either side.

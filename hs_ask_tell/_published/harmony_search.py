@@ -17,8 +17,6 @@ from hs_ask_tell._results.records import Entry
 
 #: How many random decisions of each kind are made at a time; they should fit the CPU's cache.
 BLOCK_CELLS = 8192
-#: How many values may be improvised ahead of their asks.
-AHEAD_CELLS = 512
 #: How often a repeated point is improvised anew before it is moved at random.
 RETRIES = 16
 
@@ -61,8 +59,8 @@ class HarmonySearch(Optimizer):
         self._rolled: tuple[Any, ...] | None = None
         # A subclass that takes part in asking or telling may change its steps at any time.
         self._plain = type(self).ask is Optimizer.ask and type(self).tell is Optimizer.tell
-        self._reach = max(1, min(16, AHEAD_CELLS // len(self.space))) if self._plain else 1
-        self._ahead_version = self.hm.version
+        self._reach = self.space.handful if self._plain else 1
+        self._ahead_version = self._ahead_first = self._ahead_end = -1
 
     @property
     def hms(self) -> int:
@@ -115,7 +113,7 @@ class HarmonySearch(Optimizer):
             self._times = np.clip(t, 0, clock.horizon)
             self._dice = self._roll(stream(self._seed, 1, block), self._times)
             self._rolled = key
-            self._ahead_rows = range(0)
+            self._ahead_version = -1
         return row
 
     @checks.quiet
@@ -123,15 +121,15 @@ class HarmonySearch(Optimizer):
         return improvise(self.space, self.hm.points, dice, rows, t[rows], self.adjust, self._recall)
 
     def _propose(self, number: int, fixed: Array | None) -> tuple[Array, Any]:
-        row = self._locate(number)
-        if not self.hm.full:
-            return pin(self._random_point(number, row), fixed), None
+        row, hm = self._locate(number), self.hm
         # Most results leave the memory as it is, and several rows cost little more than one.
-        if row not in self._ahead_rows or self._ahead_version != self.hm.version:
+        if self._ahead_version != hm.version or not self._ahead_first <= row < self._ahead_end:
+            if not hm.full:
+                return pin(self._random_point(number, row), fixed), None
             self._ahead = self._improvise(self._dice, slice(row, row + self._reach), self._times)
-            self._ahead_rows = range(row, row + len(self._ahead))
-            self._ahead_version = self.hm.version
-        values = self._ahead[row - self._ahead_rows.start].copy()
+            self._ahead_first, self._ahead_end = row, row + self._reach
+            self._ahead_version = hm.version
+        values = self._ahead[row - self._ahead_first].copy()
         if fixed is not None:
             values = pin(values, fixed)
         if self._asks.tried is not None and values in self._asks.tried:
