@@ -8,6 +8,7 @@ from hypothesis import settings
 from tests.common import VARIANTS
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.pop("TQDM_DISABLE", None)
 # A background job inherits an ignored Ctrl-C, and the tests that send one would hang.
 with contextlib.suppress(ValueError):  # Only the main thread may set it.
     signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -15,6 +15,10 @@ ELBOW_ROOM = 0.25
 FAIR = -0.3
 #: A variable is idle if the models see no change within this many times its range.
 IDLE = 1.5
+#: The search has settled when the best seventh of the results are this close for the model.
+SETTLED = 0.3
+#: An objective is clean if its noise near the best is below this share of the range of losses.
+CLEAN = 0.003
 
 
 class Judge:
@@ -27,7 +31,6 @@ class Judge:
         reached: Which of their results a candidate has to beat.
         limits: Predicts the constraints as margins, which are positive where they are met.
         border: Predicts a margin that is positive where evaluations finish.
-        boldness: Widens the deviations of a single objective.
     """
 
     def __init__(
@@ -38,11 +41,9 @@ class Judge:
         reached: Mask,
         limits: Model | None,
         border: Model | None,
-        boldness: float,
     ) -> None:
         self._features, self._centre, self._models = features, centre, models
         self._reached, self._limits, self._border = reached, limits, border
-        self._boldness = boldness
         self._away: Array | None = None
 
     def idle(self) -> Mask:
@@ -55,6 +56,25 @@ class Judge:
             scales = np.max([model.scales for model in self._models], axis=0)
             idle[ordered] = scales[: len(ordered)] * IDLE < min(1, scales.max(initial=0) / 3)
         return idle
+
+    def soloist(self, rng: np.random.Generator) -> int | None:
+        """Return a variable to draw anew, if the best results have settled on one point.
+
+        The more an ordered variable matters, the more often it is chosen. Under noise, or while
+        they creep along a constraint, the best results lie close together and have not settled.
+        """
+        model, ordered = self._models[0], self._features.ordered
+        if self._limits is not None or len(self._models) > 1 or len(ordered) < 2:
+            return None
+        if np.sqrt(model.noise * model.variance[0]) > CLEAN * np.expm1(model.fitted.max()):
+            return None
+        top = model.points[np.argsort(model.fitted[:, 0])[: max(4, len(model.points) // 7)]]
+        if len(top) < 4 or distances(top, top[:1]).max() >= SETTLED:
+            return None
+        if (anyone := int(rng.integers(len(self._centre)))) not in ordered:
+            return anyone
+        weights = (model.scales[: len(ordered)] / model.scales[: len(ordered)].max()) ** 2
+        return int(rng.choice(ordered, p=weights / weights.sum()))
 
     def expects_result(self, values: Array) -> bool:
         """Tell whether the evaluation of a point has a fair chance to finish."""
@@ -81,7 +101,7 @@ class Judge:
         if reached.any() and several:
             self._gain = gain.volume(fitted, reached, rng)
         elif reached.any():
-            self._gain = gain.improvement(fitted[reached].min(), self._boldness)
+            self._gain = gain.improvement(fitted[reached].min())
 
     def __call__(self, rows: Array) -> Array:
         """Return a score for each row of values; lower is more promising."""

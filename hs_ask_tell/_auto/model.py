@@ -55,7 +55,7 @@ class Model:
         doubt: Array | float = 0.0,
     ) -> None:
         self._given = features, targets, np.broadcast_to(doubt, len(features))
-        self._prior, self.scales, self._noise = prior, scales, noise
+        self._prior, self.scales, self.noise = prior, scales, noise
         self.points = bounded(features * scales)
         self._r = distances(self.points, self.points)
         kernel = matern(self._r)
@@ -81,13 +81,13 @@ class Model:
     def sureness(self, features: Array) -> Array:
         """Return by how many standard deviations, noise included, each target is positive."""
         expected, deviation = self.predict(features)
-        return expected / np.sqrt(deviation**2 + self._noise * self.variance)
+        return expected / np.sqrt(deviation**2 + self.noise * self.variance)
 
     def knowing(self, features: Array, targets: Array) -> "Model":
         """Return this model with further points, which are taken on trust."""
         more = features, targets, np.zeros(len(features))
         features, targets, doubt = map(np.concatenate, zip(self._given, more, strict=True))
-        model = Model(features, targets, self._prior, self.scales, self._noise, doubt)
+        model = Model(features, targets, self._prior, self.scales, self.noise, doubt)
         model.variance = self.variance
         return model
 
@@ -97,4 +97,4 @@ class Model:
         surprise = weights @ weights.T - self._inverse
         pairs = surprise * (1 + self._r) * np.exp(-self._r)
         by_feature = np.einsum("ij,ij->j", x, pairs @ x) - pairs.sum(axis=1) @ x**2
-        return by_feature / 3, float(np.trace(surprise)) * self._noise / 2
+        return by_feature / 3, float(np.trace(surprise)) * self.noise / 2

@@ -1,4 +1,4 @@
-"""The opening, in which every ask is chosen with care: by rehearsal, or as a local step."""
+"""The opening, in which every ask is chosen with care."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from hs_ask_tell._auto.judge import Judge
 from hs_ask_tell._auto.local import LocalStep
 from hs_ask_tell._auto.rehearsal import Rehearsal, leaders
 from hs_ask_tell._auto.variation import Rules, vary
-from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.space import Array, Mask, Space
 from hs_ask_tell._points.tried import pin
 from hs_ask_tell._results.ranking import Rank
 
@@ -22,6 +22,8 @@ ROUNDS, PARENTS = 2, 6
 AUDITIONS = 0.65
 #: A choice that gives no loss is tried this often, since the other variables may be at fault.
 TRIES = 4
+#: The share of the asks that are solos, once every choice is tried and the search has settled.
+SOLOS = 0.7
 
 
 class Opening:
@@ -62,35 +64,40 @@ class Opening:
         if len(evidence) < 2 or np.count_nonzero(~(known := evidence.known()).void) < 2:
             return pin(drawn, fixed), None
         ranked, judge = self._rehearsal.consult(known, rng)
-        idle = judge.idle()
-        audition = self._audition(rng, ranked[0], pending, fixed)
-        # An audition is neither kind of ask, and counts for neither.
-        local = self._local if audition is None else None
+        idle, best = judge.idle(), ranked[0]
+        free = ~np.isnan(best) if fixed is None else ~np.isnan(best) & np.isnan(fixed)
+
+        def filled(values: Array) -> Array:
+            return pin(np.where(np.isnan(values) | idle, drawn, values), fixed)
+
+        # Auditions and solos count neither for the local step nor for rehearsal.
+        local, kept = self._local, np.where(idle, drawn, np.nan)
+        untried = self._untried(free, pending)
+        if untried and rng.random() < AUDITIONS:
+            i, choice = untried[rng.integers(len(untried))]
+            local, kept[i] = None, choice
+        elif not untried and rng.random() < SOLOS and (solo := judge.soloist(rng)) is not None:
+            values = filled(space.to_values(best))
+            if free[solo] and values[solo] != drawn[solo]:
+                values[solo] = drawn[solo]
+                if rules.is_new(values) and judge.expects_result(values):
+                    return values, None
         if local is not None and (step := local.improvise(known, rng, pending, fixed, idle)):
-            values = pin(np.where(np.isnan(step[0]) | idle, drawn, step[0]), fixed)
+            values = filled(step[0])
             if rules.is_new(values) and judge.expects_result(values):
                 return values, step[1]
-        fixed = pin(np.where(idle, drawn, np.nan), fixed if audition is None else audition)
         judge.prepare(pending, rng)
-        rows = self._candidates(rng, leaders(ranked, ELITE), judge, fixed, rules)
+        rows = self._candidates(rng, leaders(ranked, ELITE), judge, pin(kept, fixed), rules)
         return rules.first_new(rows), local and local.trust.note(0, len(pending))
 
-    def _audition(
-        self, rng: np.random.Generator, best: Array, pending: list[Array], fixed: Array | None
-    ) -> Array | None:
-        """Mostly return `fixed` with an untried choice, of which no model can know anything."""
-        fixed = np.full(len(best), np.nan) if fixed is None else fixed.copy()
-        left = {
-            i: choices.keys() - {values[i] for values in pending}
+    def _untried(self, free: Mask, pending: list[Array]) -> list[tuple[int, int]]:
+        """Return the variables and choices of which no model can know anything yet."""
+        return [
+            (i, choice)
             for i, choices in self._unheard.items()
-            if choices and np.isnan(fixed[i]) and not np.isnan(best[i])
-        }
-        counts = np.array([len(choices) for choices in left.values()])
-        if not counts.any() or rng.random() >= AUDITIONS:
-            return None
-        i = rng.choice(list(left), p=counts / counts.sum())
-        fixed[i] = sorted(left[i])[rng.integers(len(left[i]))]
-        return fixed
+            if choices and free[i]
+            for choice in sorted(choices.keys() - {values[i] for values in pending})
+        ]
 
     def _candidates(
         self,
@@ -103,7 +110,7 @@ class Opening:
         """Return candidates improvised from these coordinates, the most promising first."""
         space = self._space
         # The judge picks the length of the step too.
-        lam = 0.18 * 9 ** rng.random((CANDIDATES, 1))
+        lam = 0.12 * 9 ** rng.random((CANDIDATES, 1))
         rows = vary(space, rng, elite, lam * self._ranges(elite), rules.hmcr(0.5), rules.par)
         rows = pin(rows, fixed)
         scores = judge(rows)

@@ -7,6 +7,8 @@ from hs_ask_tell._results.ranking import Rank
 
 #: What a success and a miss do to the radius.
 GROWTH, SHRINKAGE = 1.8, 0.75
+#: Successes widen the radius up to this share of each range.
+WIDEST = 0.2
 #: The least share of the asks without and with constraints, along which rehearsal only creeps.
 LEAST_SHARE, MOST_SHARE = (0.05, 0.3), 0.8
 #: The most that one result can count for, in leads of the best result over the fourth.
@@ -57,9 +59,9 @@ class Trust:
         gain, weight = self._gain(rank, before), 1 / math.sqrt(1 + pending)
         # A better loss just beyond a constraint says that the margin is short, and no more.
         if not (radius and rank and rank[0] > before[0] and rank[1] < before[1]):
-            self._gains[radius > 0] += 0.12 * weight * (gain - self._gains[radius > 0])
+            self._gains[radius > 0] += 0.18 * weight * (gain - self._gains[radius > 0])
         if radius and rank is not None:
-            wanted = min(max(radius * (GROWTH if gain else SHRINKAGE), 1e-12), 0.5)
+            wanted = min(max(radius * (GROWTH if gain else SHRINKAGE), 1e-12), WIDEST)
             self.radius *= (wanted / self.radius) ** weight
             self.margin = min(max(self.margin * (2.0 if rank[0] else 0.5) ** weight, 1e-3), 0.2)
 

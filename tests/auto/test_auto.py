@@ -53,6 +53,15 @@ def test_constrained_optima_are_reached(name):
     assert minimize(p, p.space, seed=0, **options).stop_reason == "target"
 
 
+def test_a_settled_search_draws_anew_the_variable_that_matters_most():
+    optimizer = AutoHSAPA([(0, 1)] * 3, seed=0)
+    asked = run(optimizer, 100, lambda h: [1, 20, 1] @ (h.x - 0.3) ** 2)
+    away = np.abs(np.array([h.x for h in asked[50:]]) - 0.3) > 0.05
+    alone = away[away.sum(axis=1) == 1].sum(axis=0)
+    assert alone[1] > 15 > alone[0] + alone[2]
+    assert optimizer.best.value < 1e-6
+
+
 def test_noise_is_seen_through():
     errors = []
     for seed in range(5):

@@ -3,6 +3,7 @@ import io
 import json
 import os
 import pty
+import select
 import shutil
 import signal
 import subprocess
@@ -55,6 +56,7 @@ def test_a_terminal_gets_a_bar(project):
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "hs_shell", "run", project.path]
     subprocess.run(command, stderr=theirs, stdout=subprocess.DEVNULL, check=True)
+    assert select.select([ours], [], [], 10)[0], "nothing was shown"
     shown = os.read(ours, 10_000).decode()
     os.close(ours), os.close(theirs)
     assert "100%" in shown
