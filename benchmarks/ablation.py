@@ -37,6 +37,7 @@ PARTS = {
     "places of numeric choices": (patch.object(encoding, "_places", _nothing), "numeric-choices"),
     "solos in the opening": (patch.object(opening, "SOLOS", 0), "importance"),
     "rehearsed generations": (patch.object(glance, "GENERATIONS", 0), "long"),
+    "leap": (patch.object(cycle.JointStep, "leap", _nothing), "long"),
     "per-variable step": (patch.object(cycle, "JOINT_SHARE", (1, 1)), "long"),
     "solo in the long run": (patch.object(restarts.Solo, "over", lambda *args: True), "long"),
 }

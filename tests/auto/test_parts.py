@@ -144,6 +144,15 @@ def test_constraints_that_cannot_be_met_are_violated_least():
     assert quadratics.minimum(models, -np.ones(2), np.ones(2)).tolist() == [-1, -1]
 
 
+def test_the_joint_step_leaps_only_in_the_variables_that_are_out_of_reach():
+    joint = JointStep(np.zeros(2), np.ones(2), 8)
+    joint.start(np.array([0.2, 0.2]), 1e-6)
+    joint.leap(np.array([0.200001, 0.8]))
+    drawn = joint.draw(np.random.default_rng(0), 2000)
+    assert drawn.mean(axis=0) == pytest.approx([0.2, 0.8], abs=2e-3)
+    assert drawn.std(axis=0) == pytest.approx([1e-6, 0.02], rel=0.1)
+
+
 def test_the_joint_step_learns_the_direction_of_a_valley():
     rng, step = np.random.default_rng(0), JointStep(np.full(2, -9.0), np.full(2, 9.0), 8)
     for _ in range(40):
