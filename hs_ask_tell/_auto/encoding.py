@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.space import Array, Mask, Space
 from hs_ask_tell._points.variables import Categorical, Variable
 
 #: Of a longer list, only the choices that have results get a column.
@@ -80,15 +80,16 @@ def _places(variable: Variable) -> Array | None:
     return places * PLACES
 
 
-def warp(losses: Array, knee: float = 0.3) -> Array:
+def warp(losses: Array, rows: Mask | slice = slice(None), mildness: float = 0.0) -> Array:
     """Keep each column's good losses nearly as they are, and pull in the bad ones.
 
-    The bad ones begin at the quantile `knee`.
+    The bad ones begin at a quantile of the losses in `rows`: 0.3, or
+    up to 0.8 with a `mildness` of 1.
     """
     excess = losses - losses.min(axis=0)
-    line = np.sort(excess, axis=0)
+    line = np.sort(excess[rows], axis=0)
     first = np.minimum((line == 0).sum(axis=0), len(line) - 1)
-    places = first + (knee * (len(line) - 1 - first)).astype(int)
+    places = first + ((0.3 + 0.5 * mildness) * (len(line) - 1 - first)).astype(int)
     unit = np.maximum(line[places, np.arange(losses.shape[1])], 1e-300)
     return np.log1p(np.minimum(excess / 1e6, unit) / unit * 1e6)
 

@@ -13,9 +13,9 @@ from hs_ask_tell._points.space import Array, Mask
 #: The longest step of the log of a relevance, for each new result. The noise moves 4 times as far.
 LEARNING_RATE = 0.3
 #: The precision of the prior on how the logs of the relevances differ.
-FIRMNESS = 1.6
+FIRMNESS = 2.5
 #: The log of the noise before there is evidence: of values, and of a border.
-QUIET, BLURRED = -5.0, -3.0
+QUIET, BLURRED = -7.0, -3.0
 #: How often the targets of a border are worked out anew.
 SWEEPS = 5
 

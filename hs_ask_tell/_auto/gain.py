@@ -11,8 +11,6 @@ from hs_ask_tell._results.ranking import undominated
 #: Takes the expected warped losses and their deviations, a column for each objective.
 Gain = Callable[[Array, Array], Array]
 
-#: The models are too sure of themselves, so with one objective their deviations are widened.
-BOLDNESS = 1.3
 #: How many standard deviations a guess of several objectives hopes for.
 OPTIMISM = 0.4
 #: How many rays measure a hypervolume.
@@ -26,11 +24,11 @@ def lowness(expected: Array, deviation: Array) -> Array:
     return -1e-3 * expected.sum(axis=1)
 
 
-def improvement(best: float) -> Gain:
-    """Return the expected improvement on the best loss."""
+def improvement(best: float, boldness: float) -> Gain:
+    """Return the expected improvement on the best loss, with deviations widened by `boldness`."""
 
     def gain(expected: Array, deviation: Array) -> Array:
-        deviation = deviation * BOLDNESS
+        deviation = deviation * boldness
         return np.log(deviation[:, 0]) + normal.log_excess((best - expected) / deviation)[:, 0]
 
     return gain

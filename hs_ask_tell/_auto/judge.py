@@ -31,6 +31,7 @@ class Judge:
         reached: Which of their results a candidate has to beat.
         limits: Predicts the constraints as margins, which are positive where they are met.
         border: Predicts a margin that is positive where evaluations finish.
+        boldness: Widens the deviations of a single objective.
     """
 
     def __init__(
@@ -41,9 +42,11 @@ class Judge:
         reached: Mask,
         limits: Model | None,
         border: Model | None,
+        boldness: float,
     ) -> None:
         self._features, self._centre, self._models = features, centre, models
         self._reached, self._limits, self._border = reached, limits, border
+        self._boldness = boldness
         self._away: Array | None = None
 
     def idle(self) -> Mask:
@@ -101,7 +104,7 @@ class Judge:
         if reached.any() and several:
             self._gain = gain.volume(fitted, reached, rng)
         elif reached.any():
-            self._gain = gain.improvement(fitted[reached].min())
+            self._gain = gain.improvement(fitted[reached].min(), self._boldness)
 
     def __call__(self, rows: Array) -> Array:
         """Return a score for each row of values; lower is more promising."""

@@ -76,7 +76,7 @@ class Opening:
         if untried and rng.random() < AUDITIONS:
             i, choice = untried[rng.integers(len(untried))]
             local, kept[i] = None, choice
-        elif not untried and rng.random() < SOLOS and (solo := judge.soloist(rng)) is not None:
+        elif not untried and (solo := judge.soloist(rng)) is not None and rng.random() < SOLOS:
             values = filled(space.to_values(best))
             if free[solo] and values[solo] != drawn[solo]:
                 values[solo] = drawn[solo]
@@ -110,7 +110,7 @@ class Opening:
         """Return candidates improvised from these coordinates, the most promising first."""
         space = self._space
         # The judge picks the length of the step too.
-        lam = 0.12 * 9 ** rng.random((CANDIDATES, 1))
+        lam = 0.18 * 9 ** rng.random((CANDIDATES, 1))
         rows = vary(space, rng, elite, lam * self._ranges(elite), rules.hmcr(0.5), rules.par)
         rows = pin(rows, fixed)
         scores = judge(rows)

@@ -10,16 +10,21 @@ from hs_ask_tell._auto.encoding import Features, squash, warp
 from hs_ask_tell._auto.evidence import Evidence, Known
 from hs_ask_tell._auto.fit import BLURRED, Fit, Frame
 from hs_ask_tell._auto.judge import Judge
-from hs_ask_tell._auto.model import Model
+from hs_ask_tell._auto.model import Model, distances
 from hs_ask_tell._core.memory import best_holders
-from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.space import Array, Mask, Space
 
 #: How many results with a loss the models learn from. This bounds the cost of an ask.
 RESULTS = 112
 #: How many of the latest results the border is drawn from.
 BORDER_RESULTS = 80
+#: Results within this share of the ranges count as one when the models' scales are set. So the
+#: scales do not collapse in a valley, and once it is known the search looks beyond it.
+RESOLUTION = 0.007
 #: An evaluation that was stopped counts as lost if its estimate is more in doubt than this.
 UNSURE = 0.4
+#: Between these logs of the fitted noise, an objective goes from clean to noisy.
+NOISY = -6.5, -3.5
 
 
 class Rehearsal:
@@ -37,7 +42,7 @@ class Rehearsal:
         """Fit the models to what is known, which must hold a loss.
 
         Returns:
-            The coordinates of the results, best first by the models, and their judge.
+            The coordinates of the distinct results, best first by the models, and their judge.
         """
         steps, self.unfitted = min(self.unfitted, 4), 0
         valued = known.take(~known.void)
@@ -47,9 +52,11 @@ class Rehearsal:
         centre, groups = leaders(coords[ranked], 1)[0], self.features.focus(known.points)
         everywhere = self.features(known.points, centre)
         x = everywhere[~known.void]
-        frame = Frame(groups, self._lengths(x))
-        # A sharp warp would bend a front.
-        targets = warp(valued.losses, 0.8) if len(weights) > 1 else warp(valued.losses)
+        distinct = self._distinct(x, ranked)
+        frame = Frame(groups, self._lengths(x[distinct]))
+        # A sharp warp would magnify the noise among the best, and bend a front.
+        noisy = 1.0 if len(weights) > 1 else float(np.interp(self._fits[0].logs[-1], NOISY, (0, 1)))
+        targets = warp(valued.losses, distinct, mildness=noisy)
         # The known points are mostly good ones. Expecting their mean loss of the unknown
         # would send the search to the corners of the box.
         models = [
@@ -59,17 +66,26 @@ class Rehearsal:
         fitted = np.hstack([model.fitted for model in models])
         self.evidence.forget(known, fitted)
         ranked = _ranking(fitted, valued.violation, weights)
+        distinct[ranked[0]] = True
 
         reached = valued.violation == 0
         if (reached & ~valued.partial).any():
             reached &= ~valued.partial
         limits = self._limits(known, everywhere, frame, steps)
         border = self._border(known, everywhere, frame, steps)
-        return coords[ranked], Judge(self.features, centre, models, reached, limits, border)
+        judge = Judge(self.features, centre, models, reached, limits, border, 1 + noisy)
+        return coords[ranked[distinct[ranked]]], judge
+
+    def _distinct(self, x: Array, ranked: NDArray[np.intp]) -> Mask:
+        """Tell which results have no better one right beside them."""
+        close = distances(x[ranked], x[ranked]) < RESOLUTION * math.sqrt(len(self._space))
+        distinct = np.ones(len(x), dtype=bool)
+        distinct[ranked] = ~np.tril(close, -1).any(axis=1)
+        return distinct | (distinct.sum() < 3)
 
     def _lengths(self, x: Array) -> Array:
         """Return a length for each column, which follows the spread of these points."""
-        lengths = np.full(x.shape[1], 1.6)
+        lengths = np.full(x.shape[1], 1.25)
         spread = x[:, : len(self.features.ordered)].std(axis=0)
         lengths[: len(spread)] = np.where(spread > 1e-100, spread, spread.max(initial=0) or 0.3)
         return np.maximum(lengths, 1e-100) * 0.6 * math.sqrt(len(self._space))

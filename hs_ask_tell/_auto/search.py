@@ -21,7 +21,7 @@ from hs_ask_tell._points.tried import pin
 from hs_ask_tell._results.ranking import Rank, Ranking
 from hs_ask_tell._results.records import Entry
 
-#: How many random points fill the memory. With many variables and 40 asks, half as many follow.
+#: How many random points come first.
 FILLING = 8
 #: How many evaluations are chosen with care, one by one. Those that stop early do not count.
 OPENING = 400
@@ -106,9 +106,8 @@ class AutoHSAPA(Optimizer):
     @checks.quiet
     def _improvise(self, number: int, fixed: Array | None) -> tuple[Array, Any]:
         space, filling, pending = self.space, self._clock.filling, self._asks.pending
-        drawn = filling + min(filling // 2, len(space) - 1) * (self._clock.length >= 40)
         # The first asks may have been lost, or a host may have set their results aside.
-        if number < drawn or self._history.count + len(pending) < drawn:
+        if number < filling or self._history.count + len(pending) < filling:
             turn, row = divmod(number, filling)
             return pin(stratified(space, stream(self._seed, 5, turn), filling)[row], fixed), None
         self._move_on()

@@ -59,7 +59,7 @@ class Trust:
         gain, weight = self._gain(rank, before), 1 / math.sqrt(1 + pending)
         # A better loss just beyond a constraint says that the margin is short, and no more.
         if not (radius and rank and rank[0] > before[0] and rank[1] < before[1]):
-            self._gains[radius > 0] += 0.18 * weight * (gain - self._gains[radius > 0])
+            self._gains[radius > 0] += 0.12 * weight * (gain - self._gains[radius > 0])
         if radius and rank is not None:
             wanted = min(max(radius * (GROWTH if gain else SHRINKAGE), 1e-12), WIDEST)
             self.radius *= (wanted / self.radius) ** weight

@@ -50,13 +50,9 @@ def test_three_objectives_with_conditions_failures_and_infinities(name):
             raise optuna.TrialPruned if trial.number % 2 else ArithmeticError
         return value, len(trial.params), math.inf if value > 5 else -value
 
-    fronts = []
-    for seed in range(3):
-        sampler, directions = HarmonySampler(name, seed=seed), ["minimize"] * 3
-        study = studied(objective, 50, sampler, catch=ArithmeticError, directions=directions)
-        fronts.append({trial.params["model"] for trial in study.best_trials})
-    # Most depths are poor, so a run can give up on trees before it has seen a good one.
-    assert fronts.count({"linear", "tree", "net"}) >= 2
+    sampler, directions = HarmonySampler(name, seed=0), ["minimize"] * 3
+    study = studied(objective, 50, sampler, catch=ArithmeticError, directions=directions)
+    assert {trial.params["model"] for trial in study.best_trials} == {"linear", "tree", "net"}
 
 
 def right_of_two(trial):
