@@ -76,9 +76,10 @@ class Opening:
         if untried and rng.random() < AUDITIONS:
             i, choice = untried[rng.integers(len(untried))]
             local, kept[i] = None, choice
-        elif not untried and (solo := judge.soloist(rng)) is not None and rng.random() < SOLOS:
+        # Asks that run side by side polish too slowly to spare any for solos.
+        elif not (untried or pending) and (solo := judge.soloist(rng)) is not None:
             values = filled(space.to_values(best))
-            if free[solo] and values[solo] != drawn[solo]:
+            if rng.random() < SOLOS and free[solo] and values[solo] != drawn[solo]:
                 values[solo] = drawn[solo]
                 if rules.is_new(values) and judge.expects_result(values):
                     return values, None
