@@ -1,6 +1,6 @@
 """What each part of AutoHSAPA adds: switch it off, and measure again where it is meant to help.
 
-Short runs are on the tuning tasks of `situations`, with 10 seeds, and on BBOB's 48 tasks with 3.
+Short runs are on the tuning tasks of `situations`, with 4 seeds, and on BBOB's 48 tasks with one.
 Long runs are on BBOB at 10 variables, instance 1. "importance" is the share of 20 studies in which
 Optuna ranks the dominant parameter first. The samples are small, so only large gaps count.
 """
@@ -63,12 +63,12 @@ def score(part: str, where: str, args: argparse.Namespace) -> float:
     elif where == "importance":
         peers, seeds = {"": None}, 1 if args.quick else 20
     elif where == "bbob":
-        setting, seeds = short_runs.SETTINGS[where], 1 if args.quick else 3
+        setting, seeds = short_runs.SETTINGS[where], 1
         tpe = short_runs.measure("TPE", setting, args)[..., -1]
         peers = dict(zip(short_runs.task_names(setting, args.quick), tpe, strict=True))
     else:
         tasks = [name for name, task in situations.ROWS[where].items() if task.part == "tuning"]
-        peers, seeds = {t: situations.tpe_losses(where, t) for t in tasks}, 1 if args.quick else 10
+        peers, seeds = {t: situations.tpe_losses(where, t) for t in tasks}, 1 if args.quick else 4
     jobs = [(part, where, task, seed) for task in peers for seed in range(seeds)]
     ours = np.reshape(list(harness.run("ablation", loss, jobs, args).values()), (-1, seeds))
     if where == "long":

@@ -39,6 +39,7 @@ class LocalStep:
         pending: list[Array],
         fixed: Array | None,
         idle: Mask,
+        crowded: bool,
     ) -> tuple[Array, list[float]] | None:
         """Return the values of a step and its note, if it is its turn and there is one to take."""
         trust, ordered = self.trust, self._features.ordered
@@ -51,7 +52,7 @@ class LocalStep:
         if not 0 < used.sum() <= MOST_VARIABLES or len(raw) < 2 * used.sum() + 2:
             return None
         # Steps that run side by side differ in their radius and their margin.
-        wider, safer = [2, 3] ** rng.uniform(-1, 1, 2) if pending else (1, 1)
+        wider, safer = [2, 3] ** rng.uniform(-1, 1, 2) if crowded else (1, 1)
         radius, raw = float(trust.radius * wider), raw / (np.abs(raw).max(axis=0) + 1e-300)
         x = self._offsets(known.points, start)[:, used] / radius
         models = quadratics.fit(x, raw, raw[0])

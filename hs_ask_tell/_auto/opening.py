@@ -72,18 +72,20 @@ class Opening:
 
         # Auditions and solos count neither for the local step nor for rehearsal.
         local, kept = self._local, np.where(idle, drawn, np.nan)
-        untried = self._untried(free, pending)
+        untried, crowded = self._untried(free, pending), bool(pending) or rules.has_rivals()
         if untried and rng.random() < AUDITIONS:
             i, choice = untried[rng.integers(len(untried))]
             local, kept[i] = None, choice
         # Asks that run side by side polish too slowly to spare any for solos.
-        elif not (untried or pending) and (solo := judge.soloist(rng)) is not None:
+        elif not (untried or crowded) and (solo := judge.soloist(rng)) is not None:
             values = filled(space.to_values(best))
             if rng.random() < SOLOS and free[solo] and values[solo] != drawn[solo]:
                 values[solo] = drawn[solo]
                 if rules.is_new(values) and judge.expects_result(values):
                     return values, None
-        if local is not None and (step := local.improvise(known, rng, pending, fixed, idle)):
+        if local is not None and (
+            step := local.improvise(known, rng, pending, fixed, idle, crowded)
+        ):
             values = filled(step[0])
             if rules.is_new(values) and judge.expects_result(values):
                 return values, step[1]

@@ -28,6 +28,10 @@ class Rules(NamedTuple):
         """Tell whether a point may be asked."""
         return self.tried is None or values not in self.tried
 
+    def has_rivals(self) -> bool:
+        """Tell whether other workers may be choosing from the same results at this moment."""
+        return self.tried is not None and self.tried.share is not None
+
     def first_new(self, rows: Array) -> Array:
         """Return the first row that may be asked, or else the first."""
         return next(filter(self.is_new, rows), rows[0]).copy()
