@@ -72,7 +72,7 @@ class Opening:
 
         # Auditions and solos count neither for the local step nor for rehearsal.
         local, kept = self._local, np.where(idle, drawn, np.nan)
-        untried, crowded = self._untried(free, pending), bool(pending) or rules.has_rivals()
+        untried, crowded = self._untried(free, pending), bool(pending) or rules.contested()
         if untried and rng.random() < AUDITIONS:
             i, choice = untried[rng.integers(len(untried))]
             local, kept[i] = None, choice
@@ -87,7 +87,8 @@ class Opening:
             step := local.improvise(known, rng, pending, fixed, idle, crowded)
         ):
             values = filled(step[0])
-            if rules.is_new(values) and judge.expects_result(values):
+            ours = not rules.foreseeable(values[None], ranked[:1]).item()
+            if ours and rules.is_new(values) and judge.expects_result(values):
                 return values, step[1]
         judge.prepare(pending, rng)
         rows = self._candidates(rng, leaders(ranked, ELITE), judge, pin(kept, fixed), rules)
@@ -122,7 +123,7 @@ class Opening:
             bandwidths = np.tile(0.7 * np.ptp(best, axis=0), (CANDIDATES // 2, 1))
             more = pin(vary(space, rng, best, bandwidths, 1.0, rules.par), fixed)
             rows, scores = np.concatenate([rows, more]), np.concatenate([scores, judge(more)])
-        return rows[np.argsort(scores, kind="stable")]
+        return rows[np.lexsort((scores, rules.foreseeable(rows, elite)))]
 
     def _ranges(self, points: Array) -> Array:
         """Return each variable's range over the points. One without borrows the widest share."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hs_ask_tell._core.improvisation import improvise, roll
-from hs_ask_tell._points.space import Array, Space
+from hs_ask_tell._points.space import Array, Mask, Space
 from hs_ask_tell._points.tried import Tried
 
 #: Values to ask, each with a note for when its result comes.
@@ -28,9 +28,22 @@ class Rules(NamedTuple):
         """Tell whether a point may be asked."""
         return self.tried is None or values not in self.tried
 
-    def has_rivals(self) -> bool:
-        """Tell whether other workers may be choosing from the same results at this moment."""
-        return self.tried is not None and self.tried.share is not None
+    def contested(self) -> bool:
+        """Tell whether another worker is ahead in choosing from the same results."""
+        return self.tried is not None and self.tried.contested
+
+    def foreseeable(self, rows: Array, recalled: Array) -> Mask:
+        """Tell which rows that worker might pick too, as no continuous value of theirs is new.
+
+        Each is a bound, or one of the `recalled` coordinates. Grid points have `Tried.share`.
+        """
+        if self.tried is None or not self.tried.contested:
+            return np.zeros(len(rows), dtype=bool)
+        space = self.tried.space
+        coords = np.where(np.isinf(space.sizes), space.to_coords(space.mask(rows)), np.nan)
+        common = np.vstack([recalled, space.low, space.high])[:, None]
+        old = (np.abs(coords - common) <= 1e-13 * (np.abs(common) + space.width)).any(axis=0)
+        return old.any(axis=1) & (old | np.isnan(coords)).all(axis=1)
 
     def first_new(self, rows: Array) -> Array:
         """Return the first row that may be asked, or else the first."""

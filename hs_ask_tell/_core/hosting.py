@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right, insort
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,27 @@ OVERDUE = 10
 RIVALS = 64
 #: For how many asks a worker remembers that it had rivals.
 WARY = 8
+
+
+class Rivals(NamedTuple):
+    """How an ask keeps off the points that other workers are choosing at the same time.
+
+    They know the same results, and would favour the same point. They cannot talk, but their
+    numbers differ.
+
+    Attributes:
+        shares: A grid is split into this many parts, and each number has its own. With powers of
+            two, the parts of different numbers do not overlap even if the workers split it
+            differently.
+        ahead: Whether a rival has a lower number. Of two, the later always sees the earlier, so
+            it is the one to give way.
+    """
+
+    shares: int = 1
+    ahead: bool = False
+
+
+ALONE = Rivals()
 
 
 class Hosted:
@@ -39,13 +61,11 @@ class Hosted:
         """The number of asks after which a stopping rule is met."""
         return self._engine.clock.length
 
-    def ask(self, number: int, given: Array, shares: int) -> Array:
-        """Return values for an evaluation that already has those of `given` that are not NaN.
-
-        With several `shares`, see `Crowd.shares`, a grid point comes from this number's own.
-        """
+    def ask(self, number: int, given: Array, rivals: Rivals) -> Array:
+        """Return values for an evaluation that already has those of `given` that are not NaN."""
         fixed, tried = np.where(np.isnan(given), self._fixed, given), self._engine.asks.tried
         if tried is not None:
+            shares, tried.contested = rivals
             tried.share = (number % shares, shares) if shares > 1 else None
         return self._engine.ask_as(number, None if np.isnan(fixed).all() else fixed)
 
@@ -147,17 +167,8 @@ class Crowd:
                 workers += 1
         return lost
 
-    def shares(self, number: int, choosing: Iterable[int]) -> int:
-        """Return into how many parts to split a grid, so that no rival picks this ask's point.
-
-        Workers that choose at the same time know the same results, and would favour the same
-        point. They cannot talk, but their numbers differ. With powers of two, the parts of
-        different numbers do not overlap even if the workers split the grid differently.
-
-        Args:
-            number: The ask.
-            choosing: The running evaluations whose points are not known yet.
-        """
-        distances = (abs(other - number) for other in choosing)
-        self._spans.append(max((d for d in distances if d < RIVALS), default=0))
-        return 1 << (2 * max(self._spans)).bit_length()
+    def rivals(self, number: int, choosing: Iterable[int]) -> Rivals:
+        """Return an ask's rivals, given the running evaluations whose points are not known yet."""
+        leads = [number - other for other in choosing if abs(number - other) < RIVALS]
+        self._spans.append(max(map(abs, leads), default=0))
+        return Rivals(1 << (2 * max(self._spans)).bit_length(), max(leads, default=0) > 0)

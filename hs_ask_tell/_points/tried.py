@@ -68,11 +68,13 @@ class Tried:
     Attributes:
         share: ``(k, n)`` leaves only the k-th of n pseudo-random parts of a grid to choose from.
             The points of the other parts are ``in`` this set.
+        contested: Whether an earlier ask is being chosen elsewhere, whose point is not here yet.
     """
 
     def __init__(self, space: Space) -> None:
         self.space = space
         self.share: tuple[int, int] | None = None
+        self.contested = False
         #: How often each point was added.
         self._digests: dict[int, int] = {}
         #: Which variables the closed points lack, and their digests.

@@ -12,7 +12,7 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from hs_ask_tell._core.hosting import Crowd
+from hs_ask_tell._core.hosting import Crowd, Rivals
 from hs_ask_tell._core.improvisation import stream
 from hs_ask_tell._core.optimizer import Optimizer
 from hs_ask_tell._points.space import Space
@@ -36,7 +36,7 @@ class Plan:
 
     Attributes:
         given: Its enqueued parameters.
-        shares: See `Crowd.shares`.
+        rivals: Those that it had when it was first planned.
         params: A value for every parameter, whichever it will ask for.
         distributions: The ranges that those are from.
         asked: The names that it has asked for.
@@ -45,7 +45,7 @@ class Plan:
     """
 
     given: Mapping[str, Any]
-    shares: int = 0
+    rivals: Rivals | None = None
     params: dict[str, Any] = field(default_factory=dict)
     distributions: Mapping[str, BaseDistribution] = field(default_factory=dict)
     asked: set[str] = field(default_factory=set)
@@ -164,10 +164,10 @@ class Mirror:
     def _plan(self, number: int, plan: Plan, given: dict[str, Any], ours: Container[int]) -> None:
         plan.params = {}
         replica = self._current(rebuild=not plan.count or not self.feed.finished)
-        if not plan.shares:
+        if plan.rivals is None:
             self._choosing.discard(number)
-            plan.shares = self._crowd.shares(number, (n for n in self._choosing if n not in ours))
-        plan.params = replica.propose(number, given, plan.shares)
+            plan.rivals = self._crowd.rivals(number, (n for n in self._choosing if n not in ours))
+        plan.params = replica.propose(number, given, plan.rivals)
         plan.distributions, plan.count = replica.distributions, plan.count + 1
 
     def _current(self, *, rebuild: bool = True) -> Replica:

@@ -8,7 +8,7 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from hs_ask_tell._core.hosting import Hosted
+from hs_ask_tell._core.hosting import ALONE, Hosted, Rivals
 from hs_ask_tell._core.optimizer import Optimizer
 from hs_ask_tell._points.inference import infer_conditions
 from hs_ask_tell._points.space import Array, Mask, Space
@@ -90,9 +90,11 @@ class Replica:
         self.hosted.hold(number, values := self._values(params))
         return bool(params) and self._space.explains(values, np.isnan(values) & ~self._erratic)
 
-    def propose(self, number: int, given: Mapping[str, Any], shares: int = 1) -> dict[str, Any]:
+    def propose(
+        self, number: int, given: Mapping[str, Any], rivals: Rivals = ALONE
+    ) -> dict[str, Any]:
         """Return all parameters for a trial that already has these."""
-        values = self.hosted.ask(number, self._values(given), shares)
+        values = self.hosted.ask(number, self._values(given), rivals)
         return self._space.decode(values) | dict(given)
 
     def _values(self, params: Mapping[str, Any]) -> Array:

@@ -80,7 +80,7 @@ def test_among_many_workers_a_trial_is_overdue_later():
     assert crowd.overdue([0, 101]) == [0]
 
 
-def race(samplers, seed):
+def race(samplers, seed, term=lambda trial, name: (trial.suggest_int(name, 0, 15) - 5) ** 2):
     """Let workers take turns at random, one suggestion at a time, as busy processes do."""
     storage, rng = optuna.storages.InMemoryStorage(), np.random.default_rng(seed)
     first = optuna.create_study(storage=storage)
@@ -91,7 +91,7 @@ def race(samplers, seed):
             trial, total = study.ask(), 0
             for name in "abcd":
                 yield True
-                total += (trial.suggest_int(name, 0, 15) - 5) ** 2
+                total += term(trial, name)
             yield True
             study.tell(trial, total)
 
@@ -106,6 +106,24 @@ def test_32_workers_that_choose_at_once_hardly_repeat():
     study = race([HSAPASampler(seed=0) for _ in range(32)], 0)
     assert len(set(points(study))) >= 317
     assert study.best_value <= 2
+
+
+TERMS = {
+    "bowl": lambda trial, name: (trial.suggest_float(name, -5, 5) - 1) ** 2,
+    "corner": lambda trial, name: trial.suggest_float(name, -5, 5),
+    "log": lambda trial, name: abs(np.log(trial.suggest_float(name, 1e-3, 7, log=True))),
+    "mixed": lambda trial, name: abs(
+        (trial.suggest_float if name == "a" else trial.suggest_int)(name, 1, 4) - 2
+    ),
+}
+
+
+@pytest.mark.parametrize("name", TERMS)
+@pytest.mark.parametrize("seed", range(3))
+def test_workers_that_choose_at_once_never_share_a_point_with_a_float(name, seed):
+    """The best candidate is often all recalled values or bounds, and so the same for each."""
+    study = race([HSAPASampler(seed=0) for _ in range(8)], seed, TERMS[name])
+    assert len(set(points(study))) == 80
 
 
 def test_trials_that_one_process_has_begun_are_no_rivals():
