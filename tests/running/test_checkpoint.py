@@ -47,11 +47,12 @@ def test_a_loaded_optimizer_continues_bit_for_bit(variant, path):
 
 def test_the_default_continues_from_every_phase_of_a_long_run(path):
     def rugged(harmony):
-        return round(problems.get("schwefel_2_26", 6)(harmony.x), 1)
+        # The first solo is made to win, since "near" follows only from that.
+        return round(problems.get("schwefel_2_26", 6)(harmony.x), 1) - 1e4 * ("solo" in phases)
 
     whole, broken = (AutoHSAPA([(-500, 500)] * 6, seed=1) for _ in range(2))
     phases = set()
-    for _ in range(50):
+    while len(phases) < 4 and len(whole.history) < 10_000:
         assert run(whole, 67, rugged) == run(broken, 67, rugged)
         broken.save(path)
         broken = load(path)
