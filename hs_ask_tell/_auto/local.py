@@ -52,17 +52,22 @@ class LocalStep:
         if not 0 < used.sum() <= MOST_VARIABLES or len(raw) < 2 * used.sum() + 2:
             return None
         # Steps that run side by side differ in their radius and their margin.
-        wider, safer = [2, 3] ** rng.uniform(-1, 1, 2) if crowded else (1, 1)
+        wider, safer = [2, 3] ** rng.uniform([-1.25, -1], [0.75, 1]) if crowded else (1, 1)
         radius, raw = float(trust.radius * wider), raw / (np.abs(raw).max(axis=0) + 1e-300)
         x = self._offsets(known.points, start)[:, used] / radius
-        models = quadratics.fit(x, raw, raw[0])
-        models.offsets[1:] += trust.margin * safer
-        values = self._solve(models, start, ordered[used], radius, fixed)
-        step, *others = self._offsets(np.array([values, *pending]), start)[:, used] / radius
+        models, constrained = quadratics.fit(x, raw, raw[0]), raw.shape[1] > 1
+        # A margin that would cost a feasible start all its gain is cut.
+        for margin in trust.margin * safer * np.array([1, 0.3, 0.09]):
+            values = self._solve(models.tightened(margin), start, ordered[used], radius, fixed)
+            step, *others = self._offsets(np.array([values, *pending]), start)[:, used] / radius
+            if not constrained or known.violation[0] > 0 or models.descends(step):
+                break
         if (length := float(np.abs(step).max())) < 1e-4:
             trust.radius = max(trust.radius / 2, 1e-12)
             return None
         room = max(length / 10, float(np.median(np.abs(x[:8]).max(axis=1))) / 6)
+        # Where constraints meet, a slight difference decides whether a step is feasible.
+        room /= 10 if constrained else 1
         if any(np.abs(other - step).max() < room for other in others):
             return None
         # A short step says nothing of the whole radius.

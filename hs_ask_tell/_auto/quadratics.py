@@ -19,6 +19,14 @@ class Quadratics(NamedTuple):
     slopes: Array
     curvatures: Array
 
+    def tightened(self, margin: float) -> "Quadratics":
+        """Return them with a margin added to each constraint."""
+        return self._replace(offsets=np.append(self.offsets[0], self.offsets[1:] + margin))
+
+    def descends(self, step: Array) -> bool:
+        """Tell whether the loss is lower after this step than at 0."""
+        return bool((self.slopes[0] + self.curvatures[0] @ step / 2) @ step < 0)
+
     def holding(self, step: Array, free: Mask) -> "Quadratics":
         """Return them as functions of the free variables, with the others as in `step`."""
         step = np.where(free, 0, step)

@@ -137,6 +137,15 @@ def test_the_best_point_of_quadratics_is_slsqps(seed):
     assert found[1:].max() < 1e-3
 
 
+def test_a_margin_can_cost_a_step_all_its_gain():
+    # Minimize s, where s is at least -0.1.
+    models = quadratics.Quadratics(np.array([3, -0.1]), np.array([[1], [-1]]), np.zeros((2, 1, 1)))
+    for margin, descends in (0.05, True), (0.2, False):
+        step = quadratics.minimum(models.tightened(margin), -np.ones(1), np.ones(1))
+        assert step == pytest.approx([margin - 0.1], abs=1e-4)
+        assert models.descends(step) == descends
+
+
 def test_constraints_that_cannot_be_met_are_violated_least():
     models = quadratics.Quadratics(
         np.array([0, 5.0]), np.array([[-1, 1], [1, 0.0]]), np.zeros((2, 2, 2))

@@ -90,6 +90,24 @@ def test_constrained_designs_take_under_two_hundred_evaluations(name):
     assert minimize(p, p.space, seed=0, **options).stop_reason == "target"
 
 
+def test_a_constrained_design_is_solved_with_asks_outstanding_and_jobs_lost():
+    p, solved = problems.get("welded_beam"), 0
+    for seed in range(3):
+        optimizer = AutoHSAPA(p.space, seed=seed)
+        optimizer.ask_many(7)
+        for number in range(200):
+            optimizer.ask()
+            oldest = optimizer.pending[0]
+            if number % 10 == 3:
+                optimizer.fail(oldest)
+            else:
+                optimizer.tell(oldest, p(oldest.x), p.constraints(oldest.x))
+            if optimizer.best.feasible and optimizer.best.value < p.optimum * 1.01:
+                solved += 1
+                break
+    assert solved >= 2
+
+
 def test_the_local_step_works_beside_integers_and_categories():
     space = {"x": Float(0, 9), "y": Float(0, 9), "n": Int(1, 9), "c": Categorical(["a", "b", "c"])}
     result = minimize(
