@@ -4,6 +4,7 @@
   is reported, and instance 1 is for tuning.
 - hpolib: its four tables, 20 seeds. A trial returns one of a network's four training runs, and a
   study is judged by the mean of the four at the trial that looks best. hpolib-mean has no noise.
+  Nor has hpolib-lists, which suggests the numbers as choices, not their places as integers.
 - sklearn: five pipelines, one of them conditional, 10 seeds. sklearn-recorded replays their scores
   from grids, with 20 seeds; it is for tuning, and the real fits are what is reported.
 - -parallel: 8 trials are outstanding.
@@ -33,6 +34,7 @@ class Setting(NamedTuple):
 SETTINGS = {
     "hpolib": Setting("hpolib", 300, 1, ("TPE", "Random"), (30, 100, 300), seeds=20),
     "hpolib-mean": Setting("hpolib-mean", 300, 1, ("TPE", "Random"), (30, 100, 300), seeds=20),
+    "hpolib-lists": Setting("hpolib-lists", 50, 1, ("TPE",), (50,), seeds=20),
     "hpolib-mean-parallel": Setting("hpolib-mean", 100, 8, ("TPE",), (100,), seeds=20),
     "hpolib-parallel": Setting("hpolib", 100, 8, ("TPE",), (100,), seeds=20),
     "bbob": Setting("bbob", 100, 1, ("TPE", "CmaEs"), (30, 100)),

@@ -16,6 +16,7 @@ SUITES = {
     "bbob": [f"{f}/{d}/{i}" for d in (5, 10) for f in range(1, 25) for i in (1, 2)],
     "hpolib": HPOLib.available_dataset_names,
     "hpolib-mean": HPOLib.available_dataset_names,
+    "hpolib-lists": HPOLib.available_dataset_names,
     "sklearn": list(tasks.MODELS),
     "sklearn-recorded": list(tasks.MODELS),
 }
@@ -32,7 +33,7 @@ def make_objective(suite: str, task: str, seed: int) -> tasks.Objective:
         return tasks.bbob(*map(int, task.split("/")))
     if suite.startswith("sklearn"):
         return tasks.model(task) if suite == "sklearn" else recorded
-    return tasks.hpolib(task, seed if suite == "hpolib" else None)
+    return tasks.hpolib(task, seed if suite == "hpolib" else None, lists=suite == "hpolib-lists")
 
 
 def make_sampler(name: str, seed: int) -> optuna.samplers.BaseSampler:

@@ -44,18 +44,18 @@ def hpolib_table(name: str) -> dict[str, dict[str, list[float]]]:
     return HPOLib(name)._dataset
 
 
-def hpolib_runs(name: str, trial: optuna.Trial) -> dict[str, list[float]]:
-    """Suggest a network, with ordered values as integers. Return its four runs' metrics."""
+def hpolib_runs(name: str, trial: optuna.Trial, *, lists: bool = False) -> dict[str, list[float]]:
+    """Suggest a network, with ordered values as integers or `lists`. Return its runs' metrics."""
     indices = [
         values.index(trial.suggest_categorical(key, values))
-        if HPOLib.param_types[key] is str
+        if lists or HPOLib.param_types[key] is str
         else trial.suggest_int(key, 0, len(values) - 1)
         for key, values in HPOLib.search_space.items()
     ]
     return hpolib_table(name)["".join(map(str, indices))]
 
 
-def hpolib(name: str, seed: int | None) -> Objective:
+def hpolib(name: str, seed: int | None, *, lists: bool = False) -> Objective:
     """Return the validation loss of an HPOLib task.
 
     The table has four training runs of each network. Their mean is the true loss, which is kept
@@ -64,7 +64,7 @@ def hpolib(name: str, seed: int | None) -> Objective:
     rng = np.random.default_rng(seed)
 
     def objective(trial: optuna.Trial) -> float:
-        losses = hpolib_runs(name, trial)["val_loss"]
+        losses = hpolib_runs(name, trial, lists=lists)["val_loss"]
         trial.set_user_attr("truth", float(np.mean(losses)))
         return float(np.mean(losses) if seed is None else rng.choice(losses))
 
