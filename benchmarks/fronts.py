@@ -136,11 +136,6 @@ def volumes(
     return {task: [done[sampler, row, task, seed] for seed in seeds] for task in tasks}
 
 
-def peer_volumes(peer: str, row: str, task: str) -> list[float]:
-    """Return a peer's hypervolumes by seed."""
-    return volumes(peer, row, [task], harness.defaults())[task]
-
-
 if __name__ == "__main__":
     parser = harness.parser(__doc__, peers_only=True)
     parser.add_argument("--only", nargs="+", choices=list(ROWS), default=list(ROWS))

@@ -56,3 +56,12 @@ def run(optimizer, count=None, fun=cost):
         asked.append(optimizer.ask())
         optimizer.tell(asked[-1], fun(asked[-1]))
     return asked
+
+
+def mixed_run():
+    """Return an optimizer with one failure and 30 results, some of them infeasible."""
+    optimizer = HS(MIXED, seed=0)
+    optimizer.fail(optimizer.ask())
+    for harmony in optimizer.ask_many(30):
+        optimizer.tell(harmony, cost(harmony), [harmony.params["fins"] - 8])
+    return optimizer

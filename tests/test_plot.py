@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hs_ask_tell import HS, Categorical, Float, TuningHS, minimize, plot
-from tests.common import BOX, MIXED, bowl, cost, run
+from tests.common import BOX, MIXED, bowl, mixed_run, run
 
 INF = math.inf
 
@@ -19,11 +19,7 @@ def close_figures():
 
 @pytest.fixture
 def optimizer():
-    optimizer = HS(MIXED, seed=0)
-    optimizer.fail(optimizer.ask())
-    for harmony in optimizer.ask_many(30):
-        optimizer.tell(harmony, cost(harmony), [harmony.params["fins"] - 8])
-    return optimizer
+    return mixed_run()
 
 
 def test_convergence_plot():

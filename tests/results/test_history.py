@@ -7,16 +7,12 @@ import pandas as pd
 import pytest
 
 from hs_ask_tell import HS, AutoHSAPA, Categorical, Int
-from tests.common import MIXED, cost
+from tests.common import MIXED, mixed_run
 
 
 @pytest.fixture
 def optimizer():
-    optimizer = HS(MIXED, seed=0)
-    optimizer.fail(optimizer.ask())
-    for harmony in optimizer.ask_many(30):
-        optimizer.tell(harmony, cost(harmony), [harmony.params["fins"] - 8])
-    return optimizer
+    return mixed_run()
 
 
 def test_the_table(optimizer):
