@@ -16,8 +16,6 @@ FULL_LIMIT = 100
 LONGEST = 0.2
 #: A point loses this share of a generation's places for each squared step that it lies outside.
 OUTSIDE = 0.1
-#: A point is out of reach at this many steps.
-FAR = 30
 
 
 class CMA:
@@ -56,16 +54,6 @@ class CMA:
         """Begin at these coordinates, with steps of this share of each range."""
         self._mean = mean
         self._rescale(share * (self._high - self._low))
-
-    def leap(self, best: Array) -> None:
-        """Move to a new best point in the variables where it is out of reach of a step.
-
-        Their scales were learned in another valley, and would be too short to explore this one.
-        """
-        reach = np.abs(best - self._mean) / FAR
-        far = reach > self._scales
-        self._mean = np.where(far, best, self._mean)
-        self._rescale(np.where(far, reach, self._scales))
 
     def _rescale(self, scales: Array) -> None:
         least = np.maximum(np.abs(self._mean) * 1e-16, 1e-305)

@@ -67,8 +67,6 @@ class Evolution:
         # CMA-ES learns from results of unknown kind, such as other workers', and new bests.
         if self._cma is not None and (kind != PER_VARIABLE or rank < ranks[0]):
             drawn = note if kind == BY_CMA else self._space.to_coords(entry[1])[self._ordered]
-            if kind == PER_VARIABLE:
-                self._cma.leap(drawn)
             self._generation.append((rank, drawn))
             if len(self._generation) == self._size:
                 ranked = sorted(self._generation, key=itemgetter(0))
