@@ -1,22 +1,30 @@
 """What each part of AutoHSAPA adds: the win rate of the default against itself without that part.
 
-The tasks, and which of them test which part, were fixed before the first run: by what the part is
-for. They are the six tuning tasks of a row of `situations` with 3 seeds; "bbob", its 24 functions
-at 5 variables with 100 trials; and "long", its 12 even functions at 10 variables with 10,000
-evaluations, judged by the share of the targets. "importance" is whether Optuna ranks the dominant
-parameter first, in 10 studies. Both sides have the same seeds, and are compared seed by seed. The
-parts for rules, residuals, noise, precision and sizes have benchmarks of their own in `knowledge`.
+Both sides have the same seeds, and are compared seed by seed. What a part is for decides its tasks:
+
+- "general": BBOB's 24 functions, at 5 and 10 variables in turn, and the 9 tuning tasks of `lcbench`
+  from `trainings`, with 100 trials.
+- A row of `situations`: its six tuning tasks.
+- "importance": whether Optuna ranks the dominant parameter first.
+- "long": BBOB's 24 functions at 10 variables, by the share of the targets in 10,000 evaluations.
+- "integers": the same functions with eight of the variables on grids of 2 to 16 values, by the
+  best value in 3,000 evaluations.
+
+Rules, residuals, noise and precision have benchmarks of their own in `knowledge`.
 """
 
+import os
 from contextlib import nullcontext
 from typing import Any
 from unittest.mock import patch
 
+import ioh
 import numpy as np
 
-from benchmarks import harness, long_runs, situations
+from benchmarks import harness, long_runs, situations, trainings
 from benchmarks.situations.runs import finds_dominant
 from benchmarks.studies import best_values
+from hs_ask_tell import Int, minimize
 from hs_ask_tell._auto import opening
 from hs_ask_tell._auto.acquisition import branches, candidates
 from hs_ask_tell._auto.local_step.step import LocalStep
@@ -33,9 +41,10 @@ def _nothing(*args: Any) -> None:
 #: Each part, how to switch it off, and where it is measured.
 PARTS = {
     "nothing": (nullcontext(), ""),
-    "local step": (patch.object(LocalStep, "improvise", _nothing), "bbob"),
-    "refinement rounds": (patch.object(candidates, "ROUNDS", 0), "bbob"),
-    "resolution": (patch.object(models, "RESOLUTION", 0), "bbob"),
+    "local step": (patch.object(LocalStep, "improvise", _nothing), "general"),
+    "far candidates": (patch.object(candidates, "FAR", 0), "general"),
+    "refinement rounds": (patch.object(candidates, "ROUNDS", 0), "general"),
+    "resolution": (patch.object(models, "RESOLUTION", 0), "general"),
     "feasibility classifier": (
         patch.object(models.Surrogates, "_classifier", _nothing),
         "crash-region",
@@ -49,8 +58,7 @@ PARTS = {
     "milder warp under noise": (patch.object(models, "NOISY", (8, 9)), "noise"),
     "coordinate search, opening": (patch.object(opening, "COORDINATE_SHARE", 0), "importance"),
     "surrogate for CMA-ES": (patch.object(surrogate, "GENERATIONS", 0), "long"),
-    "leap of the mean": (patch.object(evolution.CMA, "leap", _nothing), "long"),
-    "per-variable step": (patch.object(evolution, "CMA_SHARE", (1, 1)), "long"),
+    "per-variable step": (patch.object(evolution, "CMA_SHARE", (1, 1)), "integers"),
     "coordinate search, long run": (
         patch.object(restarts.CoordinateSearch, "over", lambda *args: True),
         "long",
@@ -61,28 +69,46 @@ PARTS = {
 def tasks(where: str) -> tuple[list[Any], int]:
     """Return the tasks, and how many seeds each has."""
     if where in situations.ROWS:
-        return [name for name, task in situations.ROWS[where].items() if task.part == "tuning"], 3
-    bbob = [f"{function}/5/1" for function in range(1, 25)]
-    return {"bbob": (bbob, 1), "long": (list(range(2, 25, 2)), 1), "importance": ([""], 10)}[where]
+        return [name for name, task in situations.ROWS[where].items() if task.part == "tuning"], 12
+    if where == "general":
+        bbob = [f"{function}/{10 - 5 * (function % 2)}/1" for function in range(1, 25)]
+        return [*bbob, *trainings.tasks("lcbench", "tuning")], 5
+    return ([""], 20) if where == "importance" else (list(range(1, 25)), 3)
+
+
+def on_grids(function: int, seed: int) -> float:
+    problem, sizes = ioh.get_problem(function, seed + 1, 10), np.repeat([2, 4, 8, 16], 2)
+
+    def error(x: np.ndarray) -> float:
+        return problem(np.append((x[:8] + 0.5) / sizes * 10 - 5, x[8:])) - problem.optimum.y
+
+    space = [*(Int(0, size - 1) for size in sizes), (-5, 5), (-5, 5)]
+    return float(f"{minimize(error, space, budget=3000, seed=seed).fun:.6g}")
 
 
 def loss(part: str, where: str, task: Any, seed: int) -> float:
     with PARTS[part][0]:
         if where == "long":
-            return -float(
-                long_runs.shares(np.array(long_runs.errors("auto", 10, task, seed + 1)[-1:]))[0]
-            )
+            return -float(long_runs.shares(long_runs.errors("auto", 10, task, seed + 1)[-1]))
+        if where == "integers":
+            return on_grids(task, seed)
         if where == "importance":
             return -float(finds_dominant("ours", seed))
-        if where == "bbob":
+        if where != "general":
+            return situations.final_loss("ours", where, task, seed)
+        if "/" in task:
             return best_values("ours", "bbob", 100, 1, task, seed)[-1]
-        return situations.final_loss("ours", where, task, seed)
+        return trainings.losses("ours", "lcbench", task, "", seed)[-1]
 
 
 if __name__ == "__main__":
-    args, rows = harness.parser(__doc__).parse_args(), []
-    for part, (_, where) in list(PARTS.items())[1:]:
-        names, seeds = tasks(where)
+    parser = harness.parser(__doc__)
+    parser.add_argument("--data", required=True, help="see benchmarks.trainings")
+    parser.add_argument("--only", nargs="+", choices=list(PARTS)[1:], default=list(PARTS)[1:])
+    args, rows = parser.parse_args(), []
+    os.environ["HS_BENCHMARK_DATA"] = args.data
+    for part in args.only:
+        names, seeds = tasks(where := PARTS[part][1])
         names, seeds = (names[:1], 1) if args.quick else (names, seeds)
         jobs = [
             (side, where, n, s) for side in ("nothing", part) for n in names for s in range(seeds)

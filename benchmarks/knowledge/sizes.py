@@ -1,10 +1,10 @@
-"""The cost of designs from price lists after 200 simulations, over the best known, with 2 seeds.
+"""The cost of designs from price lists after 200 simulations, over the best known, with 5 seeds.
 
 Runs begin with the largest sizes. The rule of thumb shrinks each part in turn by one size, and
 keeps what is feasible; the shafts are infeasible at that start, so it does not apply. The best
-known is from 96,000 evaluations of simulated annealing. "known cost" gives the search the cost as a
-formula, as a campaign does. "feasible" is the share of runs without a start that find a feasible
-design within 60 evaluations. The second half of the tasks were not tuned on.
+known is from 96,000 evaluations of simulated annealing. "feasible" is the share of runs without a
+start that find a feasible design within 60 evaluations. The second half of the tasks were not tuned
+on.
 """
 
 from functools import cache
@@ -14,9 +14,8 @@ import numpy as np
 import hs_ask_tell as hs
 from benchmarks import harness
 from benchmarks.knowledge import structures
-from hs_ask_tell._core.optimizer import engine_of
 
-BUDGET, SEEDS = 200, 2
+BUDGET, SEEDS = 200, 5
 TUNING = [
     "network 12 0",
     "network 23 0",
@@ -44,8 +43,6 @@ def ours(name: str, mode: str, seed: int) -> float:
     optimizer = hs.AutoHSAPA({f"x{i}": variable for i in range(parts)}, seed=seed)
     if mode != "no start":
         optimizer.enqueue([sizes - 1] * parts)
-    if mode == "known cost":
-        engine_of(optimizer).know(lambda rows: evaluate(rows.astype(int))[0])
     for _ in range(60 if mode == "no start" else BUDGET):
         cost, excess = evaluate(np.array([list((harmony := optimizer.ask()).params.values())]))
         optimizer.tell(harmony, cost[0], excess)
@@ -88,24 +85,21 @@ def annealed(name: str) -> float:
 if __name__ == "__main__":
     args = harness.parser(__doc__).parse_args()
     names, seeds, results = [*TUNING, *HELD_OUT], range(1 if args.quick else SEEDS), []
-    for mode in ("start", "known cost", "no start"):
+    for mode in ("start", "no start"):
         jobs = [(name, mode, seed) for name in names for seed in seeds]
         results.append(
             np.reshape(list(harness.run("sizes", ours, jobs, args).values()), (len(names), -1))
         )
     known = harness.run("sizes-best", annealed, [(name,) for name in names], args, peer=True)
     best = np.minimum(list(known.values()), np.min(results, axis=(0, 2)))
-    logs = [np.log(costs).mean(axis=1) for costs in results[:2]]
-    table = (
-        np.column_stack([*logs, np.log([rule_of_thumb(name) for name in names])])
-        - np.log(best)[:, None]
-    )
-    found = np.isfinite(results[2]).mean(axis=1)
+    costs = np.log(results[0]).mean(axis=1), np.log([rule_of_thumb(name) for name in names])
+    table = np.column_stack(costs) - np.log(best)[:, None]
+    found = np.isfinite(results[1]).mean(axis=1)
     rows = [[name, *np.exp(table[i]), found[i]] for i, name in enumerate(names)]
     for label, part in ("tuning", slice(len(TUNING))), ("held-out", slice(len(TUNING), None)):
         rows.append([label, *np.exp(np.nanmean(table[part], axis=0)), found[part].mean()])
     harness.print_table(
         "Cost over the best known",
-        ["task", "ours", "known cost", "rule of thumb", "feasible"],
+        ["task", "ours", "rule of thumb", "feasible"],
         rows,
     )

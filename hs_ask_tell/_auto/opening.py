@@ -101,7 +101,7 @@ class Opening:
         if (branch := rival(space, seen, rng)) is not None and np.isnan(branch[held]).all():
             own = seen.take((seen.points == branch).any(axis=1))
             ranked, posterior = surrogates.fit(own, rng, whole=False)
-            acquisition, kept = Acquisition(posterior, pending, rng, context), pin(branch, fixed)
+            acquisition, kept = Acquisition(posterior, pending, rng), pin(branch, fixed)
             rows = candidates(space, rng, leaders(ranked, ELITE), acquisition, kept, context)
             return context.first_new(rows), None
         ranked, posterior = fit()
@@ -130,7 +130,7 @@ class Opening:
             values = filled(step[0], irrelevant)
             if fit_to_ask(values) and not context.foreseeable(values[None], ranked[:1]).item():
                 return values, step[1]
-        acquisition = Acquisition(posterior, pending, rng, context)
+        acquisition = Acquisition(posterior, pending, rng)
         rows = candidates(
             space, rng, leaders(ranked, ELITE), acquisition, pin(kept, fixed), context
         )

@@ -93,14 +93,13 @@ class AutoHSAPA(Optimizer):
         self._replication = Replication(space, self._ranking.signs[0]) if noisy else None
 
     def _context(self) -> Context:
-        tolerance, known = None, self._known
+        tolerance = None
         # Polishing would only follow the noise.
         clean = self._replication is None or self._replication.clean
         if clean and self._clock.measured and self._clock.epsilon is not None:
             tolerance = min(self._clock.epsilon / (self._widest(self.space.width) or 1), 0.02)
-        loss = known and (lambda rows: self._ranking.signs[0] * known(rows))
         told = self._asks.tried, self._region, self._residuals.kept
-        return Context(len(self.space), self.hmcr, self.par, *told, tolerance, loss)
+        return Context(len(self.space), self.hmcr, self.par, *told, tolerance)
 
     def _filling(self) -> int:
         return min(FILLING, max(3, (self._clock.budget or 3 * FILLING) // 3))

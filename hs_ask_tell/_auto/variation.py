@@ -1,6 +1,5 @@
 """What all the default's ways of improvising share."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +23,6 @@ class Context(NamedTuple):
         region: The legal points.
         residuals: The results that have their vectors.
         tolerance: The precision that is asked for, as a share of the widest range.
-        loss: Gives the loss of rows of values, if a formula for it is known.
     """
 
     size: int
@@ -34,19 +32,11 @@ class Context(NamedTuple):
     region: Region | None
     residuals: list[tuple[Rank, Entry]]
     tolerance: float | None
-    loss: Callable[[Array], Array] | None
 
     @property
     def polishing(self) -> bool:
         """Whether the local step comes first, as it does for a precision and for residuals."""
         return self.tolerance is not None or bool(self.residuals)
-
-    def log_gain(self, rows: Array, best: Array) -> Array:
-        """Return the log of the rows' known gain on the best point; very low for none."""
-        assert self.loss is not None
-        losses = self.loss(np.vstack([best, rows]))
-        gains = np.nan_to_num(losses[0] - losses[1:])
-        return np.where(gains > 0, np.log(np.abs(gains) + 1e-300), -1e6 + np.arcsinh(gains))
 
     def hmcr(self, random_variables: float) -> float:
         """Return the user's HMCR, or one that draws this many variables of a harmony at random."""

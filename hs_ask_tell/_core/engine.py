@@ -52,8 +52,6 @@ class Engine(NamedTuple):
         batches: None if the variant has no such shortcut.
         region: The points that keep the rules; None if there are none.
         labels: A host's own notes, of JSON types, which checkpoints keep.
-        know: Takes a function that gives the one objective of rows of values at no cost. A variant
-            may then choose by it. Checkpoints do not keep it.
     """
 
     clock: Clock
@@ -71,4 +69,3 @@ class Engine(NamedTuple):
     batches: Batches | None
     region: Region | None
     labels: dict[str, Any]
-    know: Callable[[Callable[[Array], Array]], None]

@@ -4,8 +4,8 @@ import math
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -124,7 +124,6 @@ class Optimizer(ABC):
         #: Whether the first ask was the user's own point.
         self._started = False
         self._labels: dict[str, Any] = {}
-        self._known: Callable[[Array], Array] | None = None
         self._check_modes(noisy)
         self._region = self._legal_region(rules)
         tried = Tried(self.space) if self._region is None else TriedLegal(self._region)
@@ -398,7 +397,6 @@ class Optimizer(ABC):
             batches=self._batches(),
             region=self._region,
             labels=self._labels,
-            know=partial(setattr, self, "_known"),
         )
 
     def _ask_as(self, number: int, fixed: Array | None) -> Array:

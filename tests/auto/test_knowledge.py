@@ -48,10 +48,8 @@ def test_a_long_run_converges_on_an_edge():
 PRICES, LOADS = np.random.default_rng(0).uniform(1, 5, (2, 20))
 
 
-def sized(known, start):
+def sized(start):
     optimizer = hs.AutoHSAPA([hs.Int(1, 10)] * 20, budget=70, seed=0)
-    if known:
-        engine_of(optimizer).know(lambda rows: rows @ PRICES)
     if start:
         optimizer.enqueue([10] * 20)
     while not optimizer.should_stop():
@@ -62,15 +60,23 @@ def sized(known, start):
     return optimizer
 
 
-@pytest.mark.parametrize("known", [False, True])
-def test_many_sizes_move_at_once(known):
+def test_many_sizes_move_at_once():
     # By Cauchy-Schwarz. One size at a time, 70 evaluations could only get to 1.6 times as much.
     bound = np.sqrt(PRICES * LOADS).sum() ** 2 / (0.25 * LOADS.sum())
-    assert sized(known, start=True).best.value < 1.15 * bound
+    assert sized(start=True).best.value < 1.15 * bound
 
 
 def test_a_feasible_design_is_found_without_a_start():
-    assert sized(False, start=False).best.feasible
+    assert sized(start=False).best.feasible
+
+
+@pytest.mark.parametrize("safe", [1, 10])
+def test_the_largest_and_the_smallest_sizes_are_tried_while_nothing_is_feasible(safe):
+    def worst_part(x):
+        return np.abs(x - safe).max()
+
+    space = [hs.Int(1, 10)] * 30
+    assert hs.minimize(np.sum, space, constraints=worst_part, budget=14, seed=0).success
 
 
 def test_hints_guide_the_search_and_are_no_results():

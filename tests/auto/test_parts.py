@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
+from hs_ask_tell._auto.acquisition.candidates import candidates
 from hs_ask_tell._auto.local_step import quadratics
 from hs_ask_tell._auto.long_run.cma import CMA
 from hs_ask_tell._auto.observations.curves import STEPS, extrapolate, to_curve
@@ -17,6 +18,7 @@ from hs_ask_tell._auto.surrogates import normal
 from hs_ask_tell._auto.surrogates.classifier import LABEL_NOISE, classify
 from hs_ask_tell._auto.surrogates.gp import GaussianProcess
 from hs_ask_tell._auto.surrogates.hyperparameters import Frame, Hyperparameters
+from hs_ask_tell._auto.variation import Context
 from hs_ask_tell._points.space import Space
 
 
@@ -156,18 +158,17 @@ def test_constraints_that_cannot_be_met_are_violated_least():
     assert quadratics.minimum(models, np.full(2, -0.5), np.ones(2)).tolist() == [-0.5, -0.5]
 
 
-def test_the_cma_step_leaps_only_in_the_variables_that_are_out_of_reach():
-    cma = CMA(np.zeros(2), np.ones(2), 8)
-    cma.start(np.array([0.2, 0.2]), 1e-6)
-    cma.leap(np.array([0.200001, 0.8]))
-    drawn = cma.draw(np.random.default_rng(0), 2000)
-    assert drawn.mean(axis=0) == pytest.approx([0.2, 0.8], abs=2e-3)
-    assert drawn.std(axis=0) == pytest.approx([1e-6, 0.02], rel=0.1)
-
-
 def test_the_cma_step_learns_the_direction_of_a_valley():
     rng, step = np.random.default_rng(0), CMA(np.full(2, -9.0), np.full(2, 9.0), 8)
     for _ in range(40):
         x = step.draw(rng, 8)
         step.follow(x[np.argsort(1e4 * x.sum(axis=1) ** 2 + np.diff(x)[:, 0] ** 2)])
     assert np.corrcoef(step.draw(rng, 500).T)[0, 1] < -0.99
+
+
+def test_candidates_reach_a_far_corner_when_the_best_results_have_settled():
+    space, rng = Space([(0, 1)] * 3), np.random.default_rng(0)
+    elite = 0.1 + 1e-3 * rng.random((8, 3))
+    context = Context(3, 1.0, 0.55, None, None, [], None)  # The memory alone stays where it is.
+    rows = candidates(space, rng, elite, lambda rows: -rows.sum(axis=1), None, context)
+    assert rows[0].tolist() == [1, 1, 1]

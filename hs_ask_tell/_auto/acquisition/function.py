@@ -6,7 +6,6 @@ from hs_ask_tell._auto.acquisition import improvement
 from hs_ask_tell._auto.surrogates import normal
 from hs_ask_tell._auto.surrogates.kernel import bounded, distances
 from hs_ask_tell._auto.surrogates.posterior import FAIR, Posterior
-from hs_ask_tell._auto.variation import Context
 from hs_ask_tell._points.space import Array
 
 #: The power of the chances. It is above 1 because a lost evaluation also teaches little.
@@ -19,9 +18,8 @@ class Acquisition:
     """The acquisition function of one ask, while the `pending` points are being evaluated."""
 
     def __init__(
-        self, posterior: Posterior, pending: list[Array], rng: np.random.Generator, context: Context
+        self, posterior: Posterior, pending: list[Array], rng: np.random.Generator
     ) -> None:
-        self._known = context if context.loss is not None and posterior.feasible.any() else None
         self._posterior, self._models = posterior, posterior.objectives
         self._away: Array | None = None
         fitted, feasible = np.hstack([model.fitted for model in self._models]), posterior.feasible
@@ -49,15 +47,10 @@ class Acquisition:
 
     def __call__(self, rows: Array) -> Array:
         """Return a score for each row of values; lower is more promising."""
-        points, limits, classifier = (
-            self._posterior.encode(rows),
-            self._posterior.constraints,
-            self._posterior.classifier,
-        )
+        points = self._posterior.encode(rows)
+        limits, classifier = self._posterior.constraints, self._posterior.classifier
         expected, deviation = zip(*(model.predict(points) for model in self._models), strict=True)
         worth = self._improvement(np.hstack(expected), np.hstack(deviation))
-        if self._known is not None:
-            worth = self._known.log_gain(rows, self._posterior.best)
         if limits is not None:
             worth += CAUTION * normal.log_below(limits.z_score(points)).sum(axis=1)
         if classifier is not None:

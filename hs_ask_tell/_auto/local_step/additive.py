@@ -9,7 +9,6 @@ import numpy as np
 from hs_ask_tell._auto.local_step.patch import Patch
 from hs_ask_tell._auto.observations.dataset import Observations
 from hs_ask_tell._auto.surrogates import normal
-from hs_ask_tell._auto.variation import Context
 from hs_ask_tell._points.space import Array
 
 #: The share of a range that counts as one size, and how many sizes each way have their own effect.
@@ -20,6 +19,8 @@ NEAREST = 90
 INTERACTIONS = np.array([1e-3, 0.05])
 #: The power of the chance to be feasible. It is below 1, since a miss shows where the limit is.
 CAUTION = 0.3
+#: Until a design is feasible, a candidate gets the benefit of this many standard deviations.
+OPTIMISM = 2.0
 CANDIDATES = 200
 
 
@@ -57,9 +58,7 @@ class AdditiveModel:
         return made @ self._effects.T, np.sqrt(left * self._variance) + 1e-100
 
 
-def neighbours(
-    patch: Patch, seen: Observations, rng: np.random.Generator, context: Context
-) -> Array:
+def neighbours(patch: Patch, seen: Observations, rng: np.random.Generator) -> Array:
     """Return values around the centre, the most promising first."""
     size, raw = len(patch.columns), np.hstack([seen.losses, _capped(seen.constraints)])
     raw /= np.abs(raw).max(axis=0) + 1e-300
@@ -75,11 +74,9 @@ def neighbours(
         change, deviation = model.predict(np.hstack([signs > 0, signs < 0]).astype(float))
         limits = raw[0, 1:] + change[:, 1:]
         if seen.violation[0] > 0:
-            hope = limits - deviation[:, 1:] / 2
+            hope = limits - OPTIMISM * deviation[:, 1:]
             return np.maximum(hope, 1e-3 * hope).sum(axis=1)
         worth = np.log(deviation[:, 0]) + normal.log_excess(-change[:, 0] / deviation[:, 0])
-        if context.loss is not None:
-            worth = context.log_gain(values(signs), patch.centre)
         return -worth - CAUTION * normal.log_below(-limits / deviation[:, 1:]).sum(axis=1)
 
     # From one or two variables up to most of them move, in some candidates all up or down.
@@ -89,7 +86,11 @@ def neighbours(
     more = signs[np.argsort(first)[rng.integers(8, size=CANDIDATES // 2)]]
     more = np.where(rng.random(more.shape) < 2 / size, rng.integers(-1, 2, more.shape), more)
     order = np.argsort(np.append(first, scores(more)))[:12]
-    return patch.legal(values(np.vstack([signs, more])[order]), rng)
+    rows = values(np.vstack([signs, more])[order])
+    if seen.violation[0] > 0:  # The largest sizes, or the smallest, are the likeliest to be safe.
+        ends = np.array([patch.high, patch.low])[scores(np.outer([1, -1], np.ones(size))).argsort()]
+        rows = np.vstack([patch.values(ends), rows])
+    return patch.legal(rows, rng)
 
 
 def _capped(constraints: Array) -> Array:

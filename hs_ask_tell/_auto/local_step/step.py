@@ -76,13 +76,9 @@ class LocalStep:
             self._descent = [*self._descent[-2 * len(values) - 4 :], self._rank()[1]]
 
     def _rank(self) -> Rank:
-        return (
-            self._other[0]
-            if self._other
-            else self.trust.top[0]
-            if self.trust.top
-            else (math.inf,) * 2
-        )
+        if self._other:
+            return self._other[0]
+        return self.trust.top[0] if self.trust.top else (math.inf, math.inf)
 
     def distance(self, values: Array, centre: Array | None = None) -> Any:
         """Return how far points are from a centre, by default the best, in shares of the ranges."""
@@ -169,10 +165,9 @@ class LocalStep:
         moving = self._ordered & ~np.isnan(seen.points[0]) & ~held
         patch = Patch(self._space, seen.points[0], moving, context.region)
         if self.comes_first(seen, context) and not context.polishing:
-            known = moving.any() and len(seen.points) > 2
-            return (
-                (context.first_new(neighbours(patch, seen, rng, context)), None) if known else None
-            )
+            if not moving.any() or len(seen.points) <= 2:
+                return None
+            return context.first_new(neighbours(patch, seen, rng)), None
         if (model := self.model(seen, held, context)) is None:
             if self._other is None:
                 return None

@@ -85,14 +85,7 @@ class Surrogates:
         limits = self._constraints(seen, everywhere, frame, steps)
         classifier = self._classifier(seen, everywhere, frame, steps)
         posterior = Posterior(
-            self.features,
-            centre,
-            valued.points[ranked[0]],
-            models,
-            feasible,
-            limits,
-            classifier,
-            1 + noisy,
+            self.features, centre, models, feasible, limits, classifier, 1 + noisy
         )
         return coords[ranked[distinct[ranked]]], posterior
 

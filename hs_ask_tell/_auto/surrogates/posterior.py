@@ -25,7 +25,6 @@ class Posterior(NamedTuple):
     Attributes:
         features: They turn values into what the surrogates take, as offsets from `centre`.
         centre: The coordinates of the best result.
-        best: Its values.
         objectives: One surrogate for each.
         feasible: Which of their results a candidate has to beat.
         constraints: Predicts them as margins, which are positive where they are met.
@@ -35,7 +34,6 @@ class Posterior(NamedTuple):
 
     features: Features
     centre: Array
-    best: Array
     objectives: list[GaussianProcess]
     feasible: Mask
     constraints: GaussianProcess | None

@@ -2,20 +2,15 @@
 
 import math
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hs_ask_tell import Categorical, Harmony, Optimizer
 from hs_ask_tell._core.optimizer import RandomSearchWarning, engine_of
-from hs_ask_tell._formulas.evaluation import Evaluation
-from hs_ask_tell._formulas.formula import Formula
-from hs_ask_tell._formulas.syntax import spelling
 from hs_ask_tell._points.space import Array
 from hs_ask_tell._points.variables import to_value
 from hs_ask_tell._results.residuals import checked
-from hs_ask_tell._rules.reader import Reader
 from hs_ask_tell._running.registry import VARIANTS
 from hs_shell._campaign.campaign import Campaign
 from hs_shell._campaign.results import Outcome
@@ -39,14 +34,6 @@ class Search:
         self.engine = engine = engine_of(self.optimizer)
         vectors = (entry[4].residuals for entry in reversed(engine.history.entries))
         self._length = next((len(vector) for vector in vectors if vector is not None), None)
-
-        goal, *others = campaign.goals
-        if not others and not campaign.derived.outputs[goal]:
-            engine.know(
-                partial(
-                    _evaluate, campaign.scope.formula(spelling(goal)), Reader(self.optimizer.space)
-                )
-            )
 
         hinted = set(engine.labels.get("aside", ()))
         for trial, reason in self.aside.items():
@@ -185,14 +172,6 @@ class Search:
                 return None
             raise campaign.file.error("variables", f"has starts that break the rule {rule}.")
         return values
-
-
-def _evaluate(formula: Formula, reader: Reader, rows: Array) -> Array:
-    """Return a formula's value for each of the optimizer's rows of values."""
-    rows = reader.space.mask(rows)
-    evaluation = Evaluation({name: reader.read(name, rows) for name in formula.names}, {})
-    with np.errstate(all="ignore"), formula.evaluating(evaluation):
-        return np.broadcast_to(evaluation.number(formula.tree).ravel(), len(rows)).copy()
 
 
 def check_horizon(campaign: Campaign, budget: int | None) -> None:
