@@ -136,10 +136,8 @@ MODELS: dict[str, tuple[Callable[..., np.ndarray], str]] = {
 def noisy(name: str, seed: int) -> Fit:
     """Draw true parameters, and data with 2% of noise. Near the truth's misfit is solved."""
     model, ranges = MODELS[name]
-    rng, bounds = (
-        np.random.default_rng([19, seed]),
-        [map(float, each.split()) for each in ranges.split(",")],
-    )
+    rng = np.random.default_rng([19, seed])
+    bounds = [map(float, each.split()) for each in ranges.split(",")]
     space = [Float(low, high, log=0 < 20 * low <= high) for low, high in bounds]
     shares = rng.uniform(0.1, 0.9, len(space))
     truth = [

@@ -27,10 +27,8 @@ def ours(task: str, seed: int) -> list[float]:
         objective, trials = make_objective("hpolib", task, seed), 300
     else:
         spec, instance = situations.ROWS["noise"][task], zlib.crc32(f"noise {task}".encode())
-        noisy, luck = (
-            spec.build(np.random.default_rng(instance), *spec.words),
-            np.random.default_rng([instance, seed]),
-        )
+        noisy = spec.build(np.random.default_rng(instance), *spec.words)
+        luck = np.random.default_rng([instance, seed])
         objective, trials = (lambda trial: noisy(trial, luck)), spec.trials
     study.optimize(objective, trials)
     best = sampler.best(study)

@@ -63,10 +63,8 @@ class Problem:
 
     def __init__(self, name: str, size: int, seed: int, most: float = np.inf) -> None:
         rng = np.random.default_rng([23, size, seed])
-        self._optimum, self._turn = (
-            rng.uniform(-3, 3, size),
-            np.linalg.qr(rng.normal(size=(size, size)))[0],
-        )
+        self._optimum = rng.uniform(-3, 3, size)
+        self._turn = np.linalg.qr(rng.normal(size=(size, size)))[0]
         self._function, self._most, self._best = FUNCTIONS[name], most, (np.inf, np.inf)
         self.errors: list[float] = []
 

@@ -64,10 +64,8 @@ def rule_of_thumb(name: str) -> float:
 def annealed(name: str) -> float:
     (parts, sizes, evaluate), rng = design(name), np.random.default_rng(0)
     rows, best = np.full((24, parts), sizes - 1), np.inf
-    held, unit = (
-        np.full(24, np.inf),
-        np.median(np.abs(evaluate(rng.integers(sizes // 2, sizes, (64, parts)))[1])),
-    )
+    held = np.full(24, np.inf)
+    unit = np.median(np.abs(evaluate(rng.integers(sizes // 2, sizes, (64, parts)))[1]))
     for heat in np.geomspace(0.02, 0.0005, 4000):
         moves = rng.choice([-2, -1, -1, 1, 1, 2], rows.shape) * (rng.random(rows.shape) < 2 / parts)
         cost, excess = evaluate(tried := np.clip(rows + moves, 0, sizes - 1))

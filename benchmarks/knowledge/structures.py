@@ -27,19 +27,15 @@ def network(pipes: int, seed: int) -> Design:
     }
     sides = {tuple(sorted(np.delete(t, i))) for t in Delaunay(places).simplices for i in range(3)}
     ends = np.array([*sorted(tree), *rng.permutation(sorted(sides - tree))[: pipes - len(tree)]])
-    lengths, incidence = (
-        apart[tuple(ends.T)],
-        (np.eye(count)[ends[:, 1]] - np.eye(count)[ends[:, 0]])[:, 1:],
-    )
+    lengths = apart[tuple(ends.T)]
+    incidence = (np.eye(count)[ends[:, 1]] - np.eye(count)[ends[:, 0]])[:, 1:]
     # Flows are those of the tree, plus one around each loop.
     to_tree = np.linalg.inv(incidence[: count - 1].T)
     loops = np.vstack([-to_tree @ incidence[count - 1 :].T, np.eye(pipes - count + 1)])
     demands = rng.uniform(0.3, 1.7, count - 1) * 0.5 / count
     base = np.append(to_tree @ demands, np.zeros(loops.shape[1]))
-    bores, ground = (
-        np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.75]),
-        rng.uniform(0, 12, count - 1),
-    )
+    bores = np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.75])
+    ground = rng.uniform(0, 12, count - 1)
 
     def drop(rows: np.ndarray) -> np.ndarray:
         resistance = 10.67 * lengths / 130**1.852 / bores[rows] ** 4.871  # Hazen-Williams

@@ -29,10 +29,8 @@ if __name__ == "__main__":
     if "importance" in args.only:
         table = []
         for sampler in samplers:
-            name, jobs = (
-                f"situations-{sampler}-importance",
-                [(sampler, s) for s in range(2 * len(seeds))],
-            )
+            name = f"situations-{sampler}-importance"
+            jobs = [(sampler, s) for s in range(2 * len(seeds))]
             found = harness.run(name, finds_dominant, jobs, args, peer=sampler != "ours")
             table.append([sampler, f"{sum(found.values())} of {len(jobs)}"])
         harness.print_table("The dominant parameter ranks first", ["sampler", "studies"], table)

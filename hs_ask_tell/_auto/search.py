@@ -162,10 +162,8 @@ class AutoHSAPA(Optimizer):
     def _choose(self, number: int, fixed: Array | None) -> tuple[Array, Any]:
         clock, tried = self._clock, self._asks.tried
         if self._replication is not None and number >= clock.filling:
-            pending, left = (
-                [held[0] for held in self._asks.pending.values()],
-                1 - clock.used / clock.length,
-            )
+            pending = [held[0] for held in self._asks.pending.values()]
+            left = 1 - clock.used / clock.length
             forced = tried is not None and tried.all()
             values = self._replication.repeat(
                 stream(self._seed, 12, number), pending, left, forced=forced

@@ -434,10 +434,8 @@ class Optimizer(ABC):
     @checks.quiet
     def _restore(self, document: dict[str, Any]) -> None:
         self._seed = checks.seed(int(document["seed"]))
-        self._started, vectors = (
-            bool(document["started"]),
-            self._residuals.restore(document["residuals"]),
-        )
+        self._started = bool(document["started"])
+        vectors = self._residuals.restore(document["residuals"])
         self._labels.update(document.get("labels", {}))
         self._clock.restore(document)
         self._asks.restore(document)

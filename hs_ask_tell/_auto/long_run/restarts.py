@@ -76,12 +76,10 @@ class Restarts:
 
     def learn(self, entry: Entry, rank: Rank | None, note: Any) -> bool:
         """Take in a result, and tell whether the batch in hand is now out of date."""
-        number, record, evolution, scan = (
-            entry[0],
-            self._history.best_rank,
-            self._evolution,
-            self._scan,
-        )
+        number = entry[0]
+        record = self._history.best_rank
+        evolution = self._evolution
+        scan = self._scan
         if scan is not None:
             scan.won |= entry is self._history.best
             if number is not None and scan.over(self._space, number):

@@ -92,10 +92,8 @@ class Replication:
         (means, doubts, noise), samples = self._estimates, self._samples.each
         keys = [values.tobytes() for values in pending]
         running = np.array([keys.count(sample.values.tobytes()) for sample in samples])
-        counts, order = (
-            running + [sample.count for sample in samples],
-            self._ranking(means[:, 0], 1.5),
-        )
+        counts = running + [sample.count for sample in samples]
+        order = self._ranking(means[:, 0], 1.5)
         leader = order[0]
         if self.clean:
             # A result that takes few values may have repeated by chance.

@@ -58,10 +58,8 @@ class Samples:
         the loss. It is widened while it rests on few.
         """
         spare = np.array([s.count - 1 for s in self.each])
-        squares, order = (
-            np.array([s.squares for s in self.each]),
-            np.argsort([s.mean[0] for s in self.each]),
-        )
+        squares = np.array([s.squares for s in self.each])
+        order = np.argsort([s.mean[0] for s in self.each])
         better = order[np.cumsum(spare[order]) - spare[order] < max(12, 0.7 * spare.sum())]
         repeats = max(int(spare[better].sum()), 1)
         usual = squares[better].sum(axis=0) / repeats * (1 + 2 / repeats)

@@ -58,10 +58,8 @@ def extrapolate(
         before, after = (np.abs(each - np.median(each)).mean() for each in (early, final))
         slope = trust * (after / before if after > 0 and before > after / 1e9 else 1)
         estimates = np.median(final - slope * early) + slope * seen[here]
-        losses[rows[here]], uncertainties[rows[here]] = (
-            np.maximum(estimates, final.min()),
-            1 - trust**2,
-        )
+        losses[rows[here]] = np.maximum(estimates, final.min())
+        uncertainties[rows[here]] = 1 - trust**2
     return losses, uncertainties
 
 

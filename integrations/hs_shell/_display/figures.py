@@ -175,10 +175,8 @@ class Figures:
 
     def _sides(self, text: str) -> tuple[str, str] | None:
         """Return the fitted and the measured term of a difference. The latter is constant."""
-        constants, source = (
-            self._campaign.constants.keys() | {"pi"},
-            " ".join(text.split()).encode(),
-        )
+        constants = self._campaign.constants.keys() | {"pi"}
+        source = " ".join(text.split()).encode()
         for node in ast.walk(parse(source.decode(), None)):
             if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub | ast.Div):
                 terms = [

@@ -74,10 +74,8 @@ class Gap:
 
     def recover(self, campaign: Campaign, journal: Journal, jobs: Path) -> list[Event]:
         """Return what to add to the journal, and say so."""
-        checkpoint, begun = (
-            journal.path.with_name("checkpoint.json"),
-            journal.definition is not None,
-        )
+        checkpoint = journal.path.with_name("checkpoint.json")
+        begun = journal.definition is not None
         if self._saved is not None:
             _check(self._saved, checkpoint, campaign)
         elif not begun and journal.path.with_name("checks").exists():
