@@ -153,6 +153,7 @@ if __name__ == "__main__":
                 # The lower value wins there, and the larger volume here.
                 rates = {task: harness.win_rate(theirs[task], ours[task]) for task in tasks}
                 lost = "" if family == "all" else harness.lost(rates)
-                table.append([name, peer, family, np.mean(list(rates.values())), lost])
+                sides = ([side[task] for task in tasks] for side in (theirs, ours))
+                table.append([name, peer, family, harness.rate(*sides), lost])
     if table:
         harness.print_table("Win rates", ["runs", "against", "family", "rate", "lost on"], table)

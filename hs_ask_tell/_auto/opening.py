@@ -11,6 +11,7 @@ from hs_ask_tell._auto.acquisition.function import Acquisition
 from hs_ask_tell._auto.local_step.convergence import Convergence
 from hs_ask_tell._auto.local_step.step import LocalStep
 from hs_ask_tell._auto.surrogates.models import Surrogates, leaders
+from hs_ask_tell._auto.surrogates.posterior import Posterior
 from hs_ask_tell._auto.variation import Context
 from hs_ask_tell._points.space import Array, Mask, Space
 from hs_ask_tell._points.tried import pin
@@ -88,22 +89,21 @@ class Opening:
             finishes = not (seen.invalid | seen.pruned).any() or fit()[1].expects_result(values)
             return context.is_new(values) and finishes
 
+        def acquired(ranked: Array, posterior: Posterior, kept: Array) -> Array:
+            acquisition, elite = Acquisition(posterior, pending, rng), leaders(ranked, ELITE)
+            rows = candidates(space, rng, elite, acquisition, pin(kept, fixed), context)
+            return context.first_new(rows)
+
         if local and local.comes_first(seen, context):
-            step = (
-                self._convergence.check(seen, context)
-                if self._convergence and context.tolerance
-                else None
-            )
+            convergence = self._convergence if context.tolerance else None
+            step = convergence.check(seen, context) if convergence else None
             if step is None and turn and not self._untried(~held & ~np.isnan(local.best), pending):
                 step, turn = local.improvise(seen, rng, pending, held, context), False
             if step and fit_to_ask(values := filled(step[0])):
                 return values, step[1]
         if (branch := rival(space, seen, rng)) is not None and np.isnan(branch[held]).all():
             own = seen.take((seen.points == branch).any(axis=1))
-            ranked, posterior = surrogates.fit(own, rng, whole=False)
-            acquisition, kept = Acquisition(posterior, pending, rng), pin(branch, fixed)
-            rows = candidates(space, rng, leaders(ranked, ELITE), acquisition, kept, context)
-            return context.first_new(rows), None
+            return acquired(*surrogates.fit(own, rng, whole=False), branch), None
         ranked, posterior = fit()
         irrelevant, best = posterior.irrelevant() & (not context.polishing), ranked[0]
         free, kept = ~np.isnan(best) & ~held, np.where(irrelevant, drawn, np.nan)
@@ -122,19 +122,12 @@ class Opening:
                 values[k] = drawn[k]
                 if fit_to_ask(values):
                     return values, None
-        if (
-            turn
-            and local
-            and (step := local.improvise(seen, rng, pending, irrelevant | held, context))
-        ):
+        still = irrelevant | held
+        if turn and local and (step := local.improvise(seen, rng, pending, still, context)):
             values = filled(step[0], irrelevant)
             if fit_to_ask(values) and not context.foreseeable(values[None], ranked[:1]).item():
                 return values, step[1]
-        acquisition = Acquisition(posterior, pending, rng)
-        rows = candidates(
-            space, rng, leaders(ranked, ELITE), acquisition, pin(kept, fixed), context
-        )
-        return context.first_new(rows), local and local.note(len(pending))
+        return acquired(ranked, posterior, kept), local and local.note(len(pending))
 
     def verdict(self, context: Context) -> str | None:
         """Count a result, and return what `Convergence` makes of them all."""

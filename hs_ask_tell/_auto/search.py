@@ -108,18 +108,16 @@ class AutoHSAPA(Optimizer):
         return LAMBDA * self.hm.extent()[2]
 
     def _long_run(self) -> Restarts | ParetoSearch:
-        if self._ranking.several:
-            return ParetoSearch(self.hm, self._seed)
+        return ParetoSearch(self.hm, self._seed) if self._ranking.several else self._restarts()
+
+    def _restarts(self) -> Restarts:
         return Restarts(self.hm, self.hms, self._seed, self._clock, self._history)
 
     def _move_on(self) -> None:
         """End the opening if it is time to."""
         stage, seen = self._stage, self._seen + len(self._asks.pending)
-        if (
-            seen >= OPENING
-            and isinstance(stage, Opening)
-            and len(self.hm.ranks) >= min(2, self.hm.size)
-        ):
+        parents = len(self.hm.ranks) >= min(2, self.hm.size)
+        if seen >= OPENING and isinstance(stage, Opening) and parents:
             polishing = self._context().polishing and len(self.space) <= MOST_VARIABLES
             if seen >= LONGEST * OPENING or not polishing:
                 self._stage = self._long_run()
@@ -135,9 +133,7 @@ class AutoHSAPA(Optimizer):
             return self._contraction.update(self.hm, self._clock.epsilon, converges=converges)
         verdict = stage.verdict(context) if len(self.space) <= MOST_VARIABLES else None
         if verdict == ROUGH and self._history.best is not None:
-            self._stage = restarts = Restarts(
-                self.hm, self.hms, self._seed, self._clock, self._history
-            )
+            self._stage = restarts = self._restarts()
             restarts.restart(near=MOVE * context.tolerance)
             self.hm, self._contraction = restarts.memory, Contraction()
             return None
@@ -164,14 +160,12 @@ class AutoHSAPA(Optimizer):
         if self._replication is not None and number >= clock.filling:
             pending = [held[0] for held in self._asks.pending.values()]
             left = 1 - clock.used / clock.length
-            forced = tried is not None and tried.all()
-            values = self._replication.repeat(
-                stream(self._seed, 12, number), pending, left, forced=forced
-            )
-            if values is not None and np.array_equal(
-                self.space.mask(pin(values, fixed)), values, equal_nan=True
-            ):
-                return np.where(np.isnan(values), self.space.first, values), "repeat"
+            forced, rng = tried is not None and tried.all(), stream(self._seed, 12, number)
+            values = self._replication.repeat(rng, pending, left, forced=forced)
+            if values is not None:
+                held = self.space.mask(pin(values, fixed))
+                if np.array_equal(held, values, equal_nan=True):
+                    return np.where(np.isnan(values), self.space.first, values), "repeat"
         return super()._choose(number, fixed)
 
     def _propose(self, number: int, fixed: Array | None) -> tuple[Array, Any]:

@@ -12,6 +12,7 @@ from hs_ask_tell import Categorical, plot
 from hs_ask_tell._checks import require
 from hs_ask_tell._core.optimizer import engine_of
 from hs_ask_tell._formulas.syntax import mentioned, parse
+from hs_ask_tell.plot._runs import HUGE
 from hs_shell._display.verdict import Verdict
 from hs_shell._display.views import label
 from hs_shell._state.standing import Evaluated
@@ -21,8 +22,6 @@ from hs_shell._state.state import State
 PANELS, COLUMNS = 12, 4
 #: The most characters in a line of a panel's label.
 LABEL = 30
-#: Matplotlib cannot place ticks much beyond this.
-_HUGE = 1e150
 _START: dict[str, Any] = {"color": "black", "marker": "s", "fillstyle": "none", "linestyle": ""}
 _START |= {"markersize": 9, "label": "start"}
 _LIMIT: dict[str, Any] = {"color": "C1", "linestyle": "--", "linewidth": 1.2, "label": "limit"}
@@ -61,7 +60,7 @@ class Figures:
         plot.convergence({"best so far": self._optimizer}, ax).set(xlim=(0, None))
         goal = self._goals[0]
         ax.set_ylabel(label(self._campaign, goal), parse_math=False)
-        if abs(self._start.get(goal, math.inf)) < _HUGE:
+        if abs(self._start.get(goal, math.inf)) < HUGE:
             ax.axhline(self._start[goal], color="black", linestyle=":", label="start")
         if self._campaign.target is not None:
             ax.axhline(self._campaign.target, color="C2", linestyle="-.", label="target")
@@ -103,15 +102,12 @@ class Figures:
             ([r for r in self._rows if r.feasible], {"marker": ".", "color": "C0", "alpha": 0.6}),
             (leaders, {"marker": "*", "color": "C3", "ms": 12 if len(leaders) == 1 else 6}),
         ]
-        leading = (
-            "nearest" if not self._verdict.feasible else "best" if len(leaders) < 2 else "front"
-        )
+        leading = "best" if len(leaders) < 2 else "front"
+        meanings = "infeasible", "result", leading if self._verdict.feasible else "nearest"
         for name, ax in zip(names, axes, strict=True):
-            for (rows, style), meaning in zip(
-                groups, ("infeasible", "result", leading), strict=True
-            ):
+            for (rows, style), meaning in zip(groups, meanings, strict=True):
                 points = [(self._worst(name, r.results), r.results[goal]) for r in rows]
-                if points := [point for point in points if np.abs(point).max() < _HUGE]:
+                if points := [point for point in points if np.abs(point).max() < HUGE]:
                     ax.plot(*zip(*points, strict=True), linestyle="", label=meaning, **style)
             self._mark_start(ax, self._worst(name, self._start), self._start.get(goal))
             self._draw_limits(ax.axvline, name)
@@ -194,7 +190,7 @@ class Figures:
         return None
 
     def _mark_start(self, ax: Any, x: float | None, y: float | None) -> None:
-        if x is not None and y is not None and abs(x) < _HUGE and abs(y) < _HUGE:
+        if x is not None and y is not None and abs(x) < HUGE and abs(y) < HUGE:
             ax.plot([x], [y], **_START)
 
     def _draw_limits(self, line: Any, name: str) -> None:

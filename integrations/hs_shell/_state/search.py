@@ -80,7 +80,7 @@ class Search:
             return optimizer.ask()
         values = space.mask(self.engine.ask_as(number, start))
         if rule := self.engine.rules and self.engine.rules.broken(values):
-            raise self._campaign.file.error("variables", f"has starts that break the rule {rule}.")
+            raise self._illegal_start(rule)
         self.engine.asks.hold(number, values)
         return Harmony(number, values, space)
 
@@ -170,8 +170,11 @@ class Search:
         if whole and rules and (rule := rules.broken(self.optimizer.space.encode(campaign.start))):
             if known:
                 return None
-            raise campaign.file.error("variables", f"has starts that break the rule {rule}.")
+            raise self._illegal_start(rule)
         return values
+
+    def _illegal_start(self, rule: object) -> Exception:
+        return self._campaign.file.error("variables", f"has starts that break the rule {rule}.")
 
 
 def check_horizon(campaign: Campaign, budget: int | None) -> None:

@@ -1,11 +1,7 @@
-"""Plots of a run. They need matplotlib, which the extra ``plot`` installs.
-
-Each takes an optimizer or a result of `minimize`, draws on the Axes given or on new ones, and
-returns them.
-"""
+"""The plot of the Pareto front among all results."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,56 +9,19 @@ import numpy as np
 from hs_ask_tell import _checks
 from hs_ask_tell._core.optimizer import Optimizer, engine_of
 from hs_ask_tell._points.space import Array
-from hs_ask_tell._points.variables import Categorical
-from hs_ask_tell._results.records import Record, values_of
-from hs_ask_tell._running.result import Result
+from hs_ask_tell._results.records import Record
+from hs_ask_tell.plot._runs import HUGE, Run, new_axes, objective_names, optimizer_of, scale_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "front", "spread", "variables"]
-
-_Run = Optimizer | Result
 
 #: How far an axis of `front` reaches beyond the front, in the front's own widths.
 _REACH = 8
-#: Matplotlib cannot place ticks much beyond this, so larger values are drawn as infinities are.
-_HUGE = 1e150
 
 
 @_checks.quiet
-def convergence(
-    runs: _Run | Sequence[_Run] | Mapping[str, _Run], ax: "Axes | None" = None
-) -> "Axes":
-    """Plot the best feasible value against the number of evaluations.
-
-    Args:
-        runs: One run, a list of them, or a dict from their labels.
-        ax: Where to draw.
-    """
-    if isinstance(runs, Mapping):
-        labelled = [(str(label), _optimizer(run)) for label, run in runs.items()]
-    else:
-        optimizers = map(_optimizer, runs if isinstance(runs, Sequence) else [runs])
-        labelled = [(type(optimizer).__name__, optimizer) for optimizer in optimizers]
-    if not labelled:
-        raise ValueError("runs is empty: there is nothing to plot.")
-    if any(engine_of(optimizer).ranking.several for _, optimizer in labelled):
-        raise ValueError("A run with several objectives has no best value to plot: use plot.front.")
-    ax = ax or _new_axes()[0]
-    for label, optimizer in labelled:
-        steps = engine_of(optimizer).history.improvements
-        end = [(engine_of(optimizer).history.count, steps[-1][1])] if steps else []
-        counts, values = np.reshape(steps + end, (-1, 2)).T
-        ax.step(counts, values, where="post", label=label if steps else f"{label} (none feasible)")
-    drawn = np.concatenate([line.get_ydata() for line in ax.lines])
-    ax.set(xlabel="evaluations", ylabel="best value", yscale=_scale(drawn))
-    ax.legend()
-    return ax
-
-
-@_checks.quiet
-def front(run: _Run, ax: "Axes | None" = None, *, labels: Sequence[str] | None = None) -> "Axes":
+def front(run: Run, ax: "Axes | None" = None, *, labels: Sequence[str] | None = None) -> "Axes":
     """Plot the front among the results in the history. Failures are left out.
 
     Two objectives are plotted against each other, and one against the evaluations. With more,
@@ -74,16 +33,16 @@ def front(run: _Run, ax: "Axes | None" = None, *, labels: Sequence[str] | None =
         ax: Where to draw.
         labels: The names of the objectives.
     """
-    optimizer = _optimizer(run)
+    optimizer = optimizer_of(run)
     directions = engine_of(optimizer).ranking.directions
-    labels = _objectives(optimizer) if labels is None else labels
+    labels = objective_names(optimizer) if labels is None else labels
     labels = [labels] if isinstance(labels, str) else list(labels)
     if len(labels) != len(directions):
         raise ValueError(f"labels must name the {len(directions)} objectives, got {labels!r}.")
     groups = _groups(optimizer)
     if not any(map(len, groups)):
         raise ValueError("There is nothing to plot: the history holds no result with a value.")
-    ax = ax or _new_axes()[0]
+    ax = ax or new_axes()[0]
     if len(directions) > 2:
         _parallel(ax, [group[:, 1:] for group in groups], labels, directions)
     else:
@@ -134,7 +93,7 @@ class _View(NamedTuple):
 def _view(groups: list[Array], column: int) -> _View:
     """Return a view of all the values, short of those that are far from the front."""
     every, near = np.concatenate(groups)[:, column], groups[-1][:, column]
-    every, near = every[abs(every) < _HUGE], near[abs(near) < _HUGE]
+    every, near = every[abs(every) < HUGE], near[abs(near) < HUGE]
     if not len(every) or every.min() == every.max():
         middle = every[0] if len(every) else 0.0
         return _View("linear", middle - (abs(middle) or 1), middle + (abs(middle) or 1))
@@ -148,7 +107,7 @@ def _view(groups: list[Array], column: int) -> _View:
 def _fit(values: Array) -> _View:
     """Return a view of these values: logarithmic if most of them would huddle at the low end."""
     low, middle, high = values.min(), np.median(values), values.max()
-    huddled = low > 1 / _HUGE and middle < high / 10 and _scale(values) == "log"
+    huddled = low > 1 / HUGE and middle < high / 10 and scale_for(values) == "log"
     return _View("log" if huddled else "linear", low, high)
 
 
@@ -223,121 +182,3 @@ def _ticks(values: Array) -> list[str]:
         if len(set(texts := [f"{value:.{digits}g}" for value in values])) == len(values):
             break
     return texts
-
-
-@_checks.quiet
-def variables(
-    run: _Run,
-    names: str | Sequence[str] | None = None,
-    ax: "Axes | Sequence[Axes] | None" = None,
-    *,
-    objective: int = 0,
-) -> list["Axes"]:
-    """Plot the value against each variable, for the results in the history.
-
-    Args:
-        run: The run.
-        names: The variables to show; all by default.
-        ax: Where to draw, one Axes for each variable.
-        objective: Which of several objectives to show, from 0. Their front is marked.
-    """
-    optimizer = _optimizer(run)
-    space, labels = optimizer.space, _objectives(optimizer)
-    if (objective := _checks.integer("objective", objective, minimum=0)) >= len(labels):
-        raise ValueError(f"objective must be from 0 to {len(labels) - 1}, got {objective}.")
-    names = space.names if names is None else [names] if isinstance(names, str) else names
-    for name in set(names) - set(space.names):
-        raise ValueError(f"Unknown variable {name!r}. {_checks.suggestion(name, space.names)}")
-    records = [record for record in optimizer.history if math.isfinite(record.values[objective])]
-    if not records or not names:
-        raise ValueError("There is nothing to plot: no variable is named or no value is finite.")
-    axes = _new_axes(len(names)) if ax is None else list(np.ravel(np.array(ax, dtype=object)))
-    if len(axes) < len(names):
-        raise ValueError(f"ax has {len(axes)} Axes for {len(names)} variables.")
-    points = np.array([values_of(record) for record in records])
-    values = np.array([record.values[objective] for record in records])
-    feasible, several = np.array([record.feasible for record in records]), len(labels) > 1
-    best = optimizer.front if several else [optimizer.best]
-    mark, size, meaning = ("o", 4, "front") if several else ("*", 12, "best")
-    for name, panel in zip(names, axes, strict=False):
-        i = space.names.index(name)
-        if not feasible.all():
-            x, y = points[~feasible, i], values[~feasible]
-            panel.plot(x, y, "x", color="0.7", markersize=4, label="infeasible")
-        panel.plot(points[feasible, i], values[feasible], ".", alpha=0.6, label="result")
-        marked = [values_of(r)[i] for r in best], [r.values[objective] for r in best]
-        panel.plot(*marked, mark, color="C3", markersize=size, label=meaning)
-        panel.set(ylabel=labels[objective], yscale=_scale(values))
-        panel.set_xlabel(name, parse_math=False)
-        if isinstance(variable := space.variables[i], Categorical):
-            count = len(variable.choices)
-            places = range(0, count, math.ceil(count / 16))
-            texts = [str(variable.choices[place])[:16] for place in places]
-            rotation = 0 if len(" ".join(texts)) <= 24 else 20 if count <= 5 else 90
-            panel.set_xticks(places, texts, rotation=rotation, parse_math=False)
-            panel.set_xlim(-0.5, count - 0.5)
-        elif variable.log:
-            panel.set_xscale("log")
-    axes[0].legend(fontsize="small")
-    return axes[: len(names)]
-
-
-@_checks.quiet
-def spread(run: _Run, ax: "Axes | None" = None) -> "Axes":
-    """Plot the memory's range and the bandwidth over time, each for its widest variable.
-
-    With epsilon, it also shows the threshold and the decay that the stopping rule compares to it.
-
-    Args:
-        run: The run.
-        ax: Where to draw.
-    """
-    optimizer = _optimizer(run)
-    clock = engine_of(optimizer).clock
-    counts, *curves = np.array(engine_of(optimizer).history.trace).T
-    ax = ax or _new_axes()[0]
-    for label, curve in zip(("memory range", "bandwidth"), curves, strict=True):
-        if (curve > 0).any():
-            ax.plot(counts, np.where(curve > 0, curve, np.nan), label=label)
-    if clock.epsilon is not None and clock.decay_index is not None:
-        t = np.array([0, clock.threshold])
-        decay = clock.b0 * np.exp(-t / clock.decay_index)
-        ax.plot(clock.filling + t, decay, ":", color="black", label="stopping rule")
-    if clock.epsilon is not None:
-        ax.axhline(clock.epsilon, color="C3", linestyle="--", label=f"epsilon = {clock.epsilon:g}")
-    ax.set(xlabel="evaluations", ylabel="width in the variables' units", yscale="log")
-    if ax.lines:
-        ax.legend()
-    return ax
-
-
-def _optimizer(run: Any) -> Optimizer:
-    optimizer = run.optimizer if isinstance(run, Result) else run
-    if not isinstance(optimizer, Optimizer):
-        raise TypeError(f"A run must be an optimizer or a result of minimize, got {run!r}.")
-    if not engine_of(optimizer).history.count:
-        raise ValueError("There is nothing to plot: the run has no results yet.")
-    return optimizer
-
-
-def _objectives(optimizer: Optimizer) -> list[str]:
-    """Return the objectives' names, which are those of their columns in `to_dataframe`."""
-    count = len(engine_of(optimizer).ranking.signs)
-    return ["value"] if count == 1 else [f"value_{i}" for i in range(count)]
-
-
-def _new_axes(count: int = 1) -> list["Axes"]:
-    pyplot = _checks.require("matplotlib.pyplot", "Plotting", "plot")
-    columns = min(count, 3)
-    rows = math.ceil(count / columns)
-    size = None if count == 1 else (3.4 * columns, 2.8 * rows)
-    figure = pyplot.figure(figsize=size, layout="constrained")
-    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-
-
-def _scale(values: Any) -> str:
-    """Return "log" for positive values that span more than two decades."""
-    values = values[np.isfinite(values)]
-    positive = values[values > 0]
-    wide = len(positive) and positive.max() / 100 > positive.min()
-    return "log" if wide and values.min() >= 0 else "linear"

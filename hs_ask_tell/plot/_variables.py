@@ -1,0 +1,72 @@
+"""The plot of the results against each variable."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hs_ask_tell import _checks
+from hs_ask_tell._points.variables import Categorical
+from hs_ask_tell._results.records import values_of
+from hs_ask_tell.plot._runs import Run, new_axes, objective_names, optimizer_of, scale_for
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@_checks.quiet
+def variables(
+    run: Run,
+    names: str | Sequence[str] | None = None,
+    ax: "Axes | Sequence[Axes] | None" = None,
+    *,
+    objective: int = 0,
+) -> list["Axes"]:
+    """Plot the value against each variable, for the results in the history.
+
+    Args:
+        run: The run.
+        names: The variables to show; all by default.
+        ax: Where to draw, one Axes for each variable.
+        objective: Which of several objectives to show, from 0. Their front is marked.
+    """
+    optimizer = optimizer_of(run)
+    space, labels = optimizer.space, objective_names(optimizer)
+    if (objective := _checks.integer("objective", objective, minimum=0)) >= len(labels):
+        raise ValueError(f"objective must be from 0 to {len(labels) - 1}, got {objective}.")
+    names = space.names if names is None else [names] if isinstance(names, str) else names
+    for name in set(names) - set(space.names):
+        raise ValueError(f"Unknown variable {name!r}. {_checks.suggestion(name, space.names)}")
+    records = [record for record in optimizer.history if math.isfinite(record.values[objective])]
+    if not records or not names:
+        raise ValueError("There is nothing to plot: no variable is named or no value is finite.")
+    axes = new_axes(len(names)) if ax is None else list(np.ravel(np.array(ax, dtype=object)))
+    if len(axes) < len(names):
+        raise ValueError(f"ax has {len(axes)} Axes for {len(names)} variables.")
+    points = np.array([values_of(record) for record in records])
+    values = np.array([record.values[objective] for record in records])
+    feasible, several = np.array([record.feasible for record in records]), len(labels) > 1
+    best = optimizer.front if several else [optimizer.best]
+    mark, size, meaning = ("o", 4, "front") if several else ("*", 12, "best")
+    for name, panel in zip(names, axes, strict=False):
+        i = space.names.index(name)
+        if not feasible.all():
+            x, y = points[~feasible, i], values[~feasible]
+            panel.plot(x, y, "x", color="0.7", markersize=4, label="infeasible")
+        panel.plot(points[feasible, i], values[feasible], ".", alpha=0.6, label="result")
+        marked = [values_of(r)[i] for r in best], [r.values[objective] for r in best]
+        panel.plot(*marked, mark, color="C3", markersize=size, label=meaning)
+        panel.set(ylabel=labels[objective], yscale=scale_for(values))
+        panel.set_xlabel(name, parse_math=False)
+        if isinstance(variable := space.variables[i], Categorical):
+            count = len(variable.choices)
+            places = range(0, count, math.ceil(count / 16))
+            texts = [str(variable.choices[place])[:16] for place in places]
+            rotation = 0 if len(" ".join(texts)) <= 24 else 20 if count <= 5 else 90
+            panel.set_xticks(places, texts, rotation=rotation, parse_math=False)
+            panel.set_xlim(-0.5, count - 0.5)
+        elif variable.log:
+            panel.set_xscale("log")
+    axes[0].legend(fontsize="small")
+    return axes[: len(names)]
