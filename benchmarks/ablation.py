@@ -44,7 +44,6 @@ PARTS = {
     "local step": (patch.object(LocalStep, "improvise", _nothing), "general"),
     "far candidates": (patch.object(candidates, "FAR", 0), "general"),
     "refinement rounds": (patch.object(candidates, "ROUNDS", 0), "general"),
-    "resolution": (patch.object(models, "RESOLUTION", 0), "general"),
     "feasibility classifier": (
         patch.object(models.Surrogates, "_classifier", _nothing),
         "crash-region",
@@ -55,7 +54,6 @@ PARTS = {
     "rival branches": (patch.object(branches, "SHARE", 0), "conditional"),
     "irrelevant variables": (patch.object(posterior, "IRRELEVANT", np.inf), "sparse"),
     "order of numeric choices": (patch.object(features, "_places", _nothing), "numeric-choices"),
-    "milder warp under noise": (patch.object(models, "NOISY", (8, 9)), "noise"),
     "coordinate search, opening": (patch.object(opening, "COORDINATE_SHARE", 0), "importance"),
     "surrogate for CMA-ES": (patch.object(surrogate, "GENERATIONS", 0), "long"),
     "per-variable step": (patch.object(evolution, "CMA_SHARE", (1, 1)), "integers"),
@@ -72,8 +70,8 @@ def tasks(where: str) -> tuple[list[Any], int]:
         return [name for name, task in situations.ROWS[where].items() if task.part == "tuning"], 12
     if where == "general":
         bbob = [f"{function}/{10 - 5 * (function % 2)}/1" for function in range(1, 25)]
-        return [*bbob, *trainings.tasks("lcbench", "tuning")], 5
-    return ([""], 20) if where == "importance" else (list(range(1, 25)), 3)
+        return [*bbob, *trainings.tasks("lcbench", "tuning")], 12
+    return ([""], 20) if where == "importance" else (list(range(1, 25)), 6)
 
 
 def on_grids(function: int, seed: int) -> float:

@@ -62,6 +62,13 @@ def test_a_settled_search_draws_anew_the_variable_that_matters_most():
     assert optimizer.best.value < 1e-6
 
 
+def test_a_narrow_valley_of_huge_losses_overflows_nowhere():
+    result = minimize(
+        lambda x: 1e308 * np.tanh(50 * bowl(x * 5)), [(0, 0.5)] * 3, budget=80, seed=0
+    )
+    assert result.fun < 1e305
+
+
 def test_noise_is_seen_through():
     errors = []
     for seed in range(5):

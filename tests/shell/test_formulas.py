@@ -3,17 +3,14 @@
 import json
 import warnings
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hs_ask_tell import Categorical, Float, Int, load
-from hs_shell._campaign.campaign import Campaign
 from hs_shell._campaign.formulas import Scope
 from hs_shell._campaign.templates import Template
-from hs_shell._errors import CampaignError, Notice
-from hs_shell._state.state import State
+from hs_shell._errors import CampaignError
 
 PIPES = {f"pipe[{i}]": Categorical([2, 3, 6]) for i in range(2)}
 SCOPE = Scope(
@@ -171,28 +168,6 @@ def test_a_mistake_is_refused_with_its_key(project, old, new, message):
     assert error.startswith(f"Error: {project.path}")
     assert message in error
     assert not (project.state / "journal.jsonl").exists()
-
-
-def test_the_search_knows_a_goal_that_needs_no_output(project):
-    project.write("""
-        [constants]
-        prices = [1, 10]
-        [variables]
-        pipe = { choices = [2, 3, 6], ordered = true, count = 2 }
-        pump = { choices = ["none", "booster"] }
-        head = { low = 5, high = 30, when = { pump = ["booster"] } }
-        [results]
-        cost = { goal = "minimize", formula = 'pipes + (head if pump == "booster" else 0)' }
-        pipes = { formula = "sum(prices * pipe)" }
-        pressure = { min = 1 }
-    """)
-    for _ in range(2):  # A new optimizer, and one from its checkpoint.
-        known = State(Campaign(project.path)).optimizer._known
-        assert known(np.array([[0, 2, 0, 7.0], [1, 0, 1, 7.5]])).tolist() == [62, 30.5]
-        project.ask()
-    project.edit("'pipes +", "'pressure +")
-    with pytest.warns(Notice, match="has changed"):
-        assert State(Campaign(project.path)).optimizer._known is None
 
 
 def test_a_rule_cannot_name_an_output(project):

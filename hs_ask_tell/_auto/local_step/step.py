@@ -174,7 +174,8 @@ class LocalStep:
             # This descent has other choices than the best, and few results with them.
             around = rng.uniform(-FIRST, FIRST, (1, len(patch.columns)))
             return (patch.values(around)[0], GEOMETRY) if moving.any() else self._restart(rng, held)
-        curvatures = model.models.curvatures * model.units[:, None, None]
+        with np.errstate(over="ignore"):
+            curvatures = model.models.curvatures * model.units[:, None, None]
         # Under constraints, and between far asks, old curvatures mislead more than they help.
         keeps = context.polishing and len(curvatures) == 1 and np.isfinite(curvatures).all()
         self._prior = (model.patch.columns.tolist(), curvatures) if keeps else None

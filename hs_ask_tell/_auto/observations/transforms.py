@@ -2,19 +2,15 @@
 
 import numpy as np
 
-from hs_ask_tell._points.space import Array, Mask
+from hs_ask_tell._points.space import Array
 
 
-def warp(losses: Array, rows: Mask | slice = slice(None), mildness: float = 0.0) -> Array:
-    """Keep each column's good losses nearly as they are, and pull in the bad ones.
-
-    The bad ones begin at a quantile of the losses in `rows`: 0.3, or
-    up to 0.8 with a `mildness` of 1.
-    """
+def warp(losses: Array, quantile: float = 0.3) -> Array:
+    """Keep each column's losses up to this quantile nearly as they are, and pull in the others."""
     excess = losses - losses.min(axis=0)
-    line = np.sort(excess[rows], axis=0)
+    line = np.sort(excess, axis=0)
     first = np.minimum((line == 0).sum(axis=0), len(line) - 1)
-    places = first + ((0.3 + 0.5 * mildness) * (len(line) - 1 - first)).astype(int)
+    places = first + (quantile * (len(line) - 1 - first)).astype(int)
     unit = np.maximum(line[places, np.arange(losses.shape[1])], 1e-300)
     return np.log1p(np.minimum(excess / 1e6, unit) / unit * 1e6)
 

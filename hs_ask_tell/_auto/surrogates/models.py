@@ -12,22 +12,16 @@ from hs_ask_tell._auto.surrogates.classifier import LABEL_NOISE, classify
 from hs_ask_tell._auto.surrogates.features import Features
 from hs_ask_tell._auto.surrogates.gp import GaussianProcess
 from hs_ask_tell._auto.surrogates.hyperparameters import Frame, Hyperparameters
-from hs_ask_tell._auto.surrogates.kernel import distances
 from hs_ask_tell._auto.surrogates.posterior import Posterior
 from hs_ask_tell._core.memory import best_holders
-from hs_ask_tell._points.space import Array, Mask, Space
+from hs_ask_tell._points.space import Array, Space
 
 #: How many results with a loss the models learn from. This bounds the cost of an ask.
 RESULTS = 112
 #: How many of the latest results the feasibility classifier learns from.
 CLASSIFIER_RESULTS = 80
-#: Results within this share of the ranges count as one when the models' scales are set. So the
-#: scales do not collapse in a valley, and once it is known the search looks beyond it.
-RESOLUTION = 0.007
 #: An evaluation that was stopped counts as lost if its estimate is more uncertain than this.
 UNSURE = 0.4
-#: Between these logs of the fitted noise, an objective goes from clean to noisy.
-NOISY = -6.5, -3.5
 
 
 class Surrogates:
@@ -50,7 +44,7 @@ class Surrogates:
         """Fit the models to the `whole` of what is known, or to a part. It must hold a loss.
 
         Returns:
-            The coordinates of the distinct results, best first by the models, and the models.
+            The coordinates of the results, best first by the models, and the models.
         """
         steps, self.unfitted = (min(self.unfitted, 4), 0) if whole else (0, self.unfitted)
         valued = seen.take(~seen.invalid)
@@ -60,11 +54,9 @@ class Surrogates:
         centre, groups = leaders(coords[ranked], 1)[0], self.features.focus(seen.points)
         everywhere = self.features(seen.points, centre)
         x = everywhere[~seen.invalid]
-        distinct = self._distinct(x, ranked)
-        frame = Frame(groups, self._lengths(x[distinct]))
-        # A sharp warp would magnify the noise among the best, and bend a front.
-        noisy = 1.0 if len(weights) > 1 else float(np.interp(self._fits[0].logs[-1], NOISY, (0, 1)))
-        targets = warp(valued.losses, distinct, mildness=noisy)
+        frame = Frame(groups, self._lengths(x))
+        # A sharp warp would bend a front.
+        targets = warp(valued.losses, 0.8) if len(weights) > 1 else warp(valued.losses)
         # The known points are mostly good ones. Expecting their mean loss of the unknown
         # would send the search to the corners of the box.
         models = [
@@ -77,24 +69,14 @@ class Surrogates:
         if whole:
             self.dataset.forget(seen, fitted)
         ranked = _ranking(fitted, valued.violation, weights)
-        distinct[ranked[0]] = True
 
         feasible = valued.violation == 0
         if (feasible & ~valued.pruned).any():
             feasible &= ~valued.pruned
         limits = self._constraints(seen, everywhere, frame, steps)
         classifier = self._classifier(seen, everywhere, frame, steps)
-        posterior = Posterior(
-            self.features, centre, models, feasible, limits, classifier, 1 + noisy
-        )
-        return coords[ranked[distinct[ranked]]], posterior
-
-    def _distinct(self, x: Array, ranked: NDArray[np.intp]) -> Mask:
-        """Tell which results have no better one right beside them."""
-        close = distances(x[ranked], x[ranked]) < RESOLUTION * math.sqrt(len(self._space))
-        distinct = np.ones(len(x), dtype=bool)
-        distinct[ranked] = ~np.tril(close, -1).any(axis=1)
-        return distinct | (distinct.sum() < 3)
+        posterior = Posterior(self.features, centre, models, feasible, limits, classifier)
+        return coords[ranked], posterior
 
     def _lengths(self, x: Array) -> Array:
         """Return a length for each column, which follows the spread of these points."""
