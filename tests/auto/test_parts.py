@@ -67,6 +67,13 @@ def test_the_classifier_is_sure_of_a_region_and_unsure_of_accidents():
     assert z_score(rng.random(80) < 0.75).min() > 0
 
 
+def test_losses_near_the_least_float_stay_finite():
+    dataset, losses = Dataset(Space([(0, 1)]), 1, 9), [-1.7e308, -1.6e308, -1.55e308]
+    for loss in losses:
+        dataset.add(np.zeros(1), (0, loss), (), None)
+    assert (dataset.observations().losses[:, 0] * 4).tolist() == losses
+
+
 def test_targets_keep_order_and_signs_at_any_scale():
     dataset = Dataset(Space([(0, 1)]), 1, 9)
     for loss in (-np.inf, -1e308, 0, 1e307, 1e308, np.inf):

@@ -62,7 +62,7 @@ class LocalModel:
             share = -(self.models.slopes[0] + self.models.curvatures[0] @ step / 2) @ step
         else:
             share = self.models.offsets[0] * (1 - np.square(self._residuals(step)).sum())
-        return float(share * self.units[0])
+        return float(share) * float(self.units[0])  # Floats overflow to inf without a warning.
 
     def best(self, radius: float, margin: float, rng: np.random.Generator) -> Array:
         """Return the best legal values within a radius, and inside the constraints by a margin."""

@@ -164,5 +164,6 @@ def _tamed(losses: Array) -> Array:
     line = np.sort(losses[np.isfinite(losses)]).tolist()
     if not len(line):
         return np.where(np.isnan(losses), np.nan, 0.0)
-    most = 2 * line[-2] - line[0] if len(line) > 2 and line[-2] > line[0] else line[-1]
+    span = line[-2] - line[0] if len(line) > 2 else 0
+    most = line[-2] + span if span else line[-1]
     return np.minimum(np.maximum(losses, line[0]), min(most, line[-1]))
