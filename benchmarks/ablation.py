@@ -7,8 +7,6 @@ Both sides have the same seeds, and are compared seed by seed. What a part is fo
 - A row of `situations`: its six tuning tasks.
 - "importance": whether Optuna ranks the dominant parameter first.
 - "long": BBOB's 24 functions at 10 variables, by the share of the targets in 10,000 evaluations.
-- "integers": the same functions with eight of the variables on grids of 2 to 16 values, by the
-  best value in 3,000 evaluations.
 
 Rules, residuals, noise and precision have benchmarks of their own in `knowledge`.
 """
@@ -18,17 +16,15 @@ from contextlib import nullcontext
 from typing import Any
 from unittest.mock import patch
 
-import ioh
 import numpy as np
 
 from benchmarks import harness, long_runs, situations, trainings
 from benchmarks.situations.runs import finds_dominant
 from benchmarks.studies import best_values
-from hs_ask_tell import Int, minimize
 from hs_ask_tell._auto import opening
 from hs_ask_tell._auto.acquisition import branches, candidates
 from hs_ask_tell._auto.local_step.step import LocalStep
-from hs_ask_tell._auto.long_run import evolution, restarts, surrogate
+from hs_ask_tell._auto.long_run import restarts, surrogate
 from hs_ask_tell._auto.observations import dataset
 from hs_ask_tell._auto.search import AutoHSAPA
 from hs_ask_tell._auto.surrogates import features, models, posterior
@@ -56,7 +52,6 @@ PARTS = {
     "order of numeric choices": (patch.object(features, "_places", _nothing), "numeric-choices"),
     "coordinate search, opening": (patch.object(opening, "COORDINATE_SHARE", 0), "importance"),
     "surrogate for CMA-ES": (patch.object(surrogate, "GENERATIONS", 0), "long"),
-    "per-variable step": (patch.object(evolution, "CMA_SHARE", (1, 1)), "integers"),
     "coordinate search, long run": (
         patch.object(restarts.CoordinateSearch, "over", lambda *args: True),
         "long",
@@ -74,22 +69,10 @@ def tasks(where: str) -> tuple[list[Any], int]:
     return ([""], 20) if where == "importance" else (list(range(1, 25)), 6)
 
 
-def on_grids(function: int, seed: int) -> float:
-    problem, sizes = ioh.get_problem(function, seed + 1, 10), np.repeat([2, 4, 8, 16], 2)
-
-    def error(x: np.ndarray) -> float:
-        return problem(np.append((x[:8] + 0.5) / sizes * 10 - 5, x[8:])) - problem.optimum.y
-
-    space = [*(Int(0, size - 1) for size in sizes), (-5, 5), (-5, 5)]
-    return float(f"{minimize(error, space, budget=3000, seed=seed).fun:.6g}")
-
-
 def loss(part: str, where: str, task: Any, seed: int) -> float:
     with PARTS[part][0]:
         if where == "long":
             return -float(long_runs.shares(long_runs.errors("auto", 10, task, seed + 1)[-1]))
-        if where == "integers":
-            return on_grids(task, seed)
         if where == "importance":
             return -float(finds_dominant("ours", seed))
         if where != "general":

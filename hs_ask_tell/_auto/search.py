@@ -9,7 +9,6 @@ import numpy as np
 from hs_ask_tell import _checks as checks
 from hs_ask_tell._auto.local_step.convergence import MOVE, ROUGH
 from hs_ask_tell._auto.local_step.step import MOST_VARIABLES
-from hs_ask_tell._auto.long_run.evolution import LAMBDA
 from hs_ask_tell._auto.long_run.pareto import ParetoSearch
 from hs_ask_tell._auto.long_run.restarts import Restarts
 from hs_ask_tell._auto.migration import from_version_2
@@ -35,6 +34,8 @@ OPENING = 400
 LONGEST = 10
 #: How many of the latest pending harmonies the opening keeps away from.
 PENDING = 32
+#: The bandwidth that is reported, as a share of the memory's range, as in HSAPA.
+LAMBDA = 0.4
 
 
 class AutoHSAPA(Optimizer):

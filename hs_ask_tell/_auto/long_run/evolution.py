@@ -15,14 +15,8 @@ from hs_ask_tell._points.tried import pin
 from hs_ask_tell._results.ranking import Rank
 from hs_ask_tell._results.records import Entry
 
-#: The bandwidth as a share of the memory's range, as in HSAPA.
-LAMBDA = 0.4
-#: The least and the most that the CMA-ES step is used.
-CMA_SHARE = 0.5, 0.95
 #: A memory has stalled when under 2% of this many times its size of results have entered it.
 PATIENCE = 10
-
-PER_VARIABLE, BY_CMA = 0, 1
 
 
 class Evolution:
@@ -46,27 +40,22 @@ class Evolution:
         self._generation: list[tuple[Rank, Array]] = []
         #: Whether the CMA-ES step has learned from results since it last used the surrogate.
         self._moved = False
-        #: The recent success rate of each kind of pitch adjustment.
-        self._rates = [0.3, 0.3]
         self._tries = self._entered = 0
 
     def learn(self, entry: Entry, rank: Rank | None, note: Any) -> None:
-        """Take in a result. Its note is `PER_VARIABLE`, a CMA-ES step as drawn, or another."""
+        """Take in a result. Its note is the CMA-ES step as drawn, if it came from `improvise`."""
         ranks = self.memory.ranks
         self._surrogate.add(entry[1], rank, entry[3])
-        kind = BY_CMA if isinstance(note, np.ndarray) else note if note == PER_VARIABLE else None
-        if kind is not None and ranks:
-            success = rank is not None and rank < ranks[len(ranks) // 2]
-            self._rates[kind] += 0.02 * (success - self._rates[kind])
+        ours = isinstance(note, np.ndarray)
+        if ours and ranks:
             self._tries += 1
             self._entered += rank is not None and rank < ranks[-1]
             if self._entered > 0.02 * PATIENCE * self.memory.size:
                 self._tries = self._entered = 0
         if rank is None:
             return
-        # CMA-ES learns from results of unknown kind, such as other workers', and new bests.
-        if self._cma is not None and (kind != PER_VARIABLE or rank < ranks[0]):
-            drawn = note if kind == BY_CMA else self._space.to_coords(entry[1])[self._ordered]
+        if self._cma is not None:  # It learns from other workers' results too.
+            drawn = note if ours else self._space.to_coords(entry[1])[self._ordered]
             self._generation.append((rank, drawn))
             if len(self._generation) == self._size:
                 ranked = sorted(self._generation, key=itemgetter(0))
@@ -104,29 +93,25 @@ class Evolution:
         """Return a batch that completes a generation, or a single point if values are fixed."""
         space, ordered = self._space, self._ordered
         points = self.memory.points[: len(self.memory.ranks)]
-        drawn, others = np.empty((0, len(ordered))), self._size
+        drawn = np.empty((self._size, 0))
         if len(ordered):
             self._cma = self._cma or self._start_cma(points, rng)
             if self._moved and self._assisted:
                 self._surrogate.advance(self._cma, points[0], rng)
-            self._moved, squares = False, np.square(self._rates) + 1e-9
-            share = min(max(squares[BY_CMA] / squares.sum(), CMA_SHARE[0]), CMA_SHARE[1])
+            self._moved = False
             drawn = self._cma.draw(rng, self._size - len(self._generation))
-            others = rng.poisson(len(drawn) * (1 / share - 1))
-        # All are first improvised by variable, since the CMA-ES step leaves categories to that.
-        bandwidths = np.tile(LAMBDA * self.memory.extent()[2], (len(drawn) + others, 1))
-        rows = vary(space, rng, points, bandwidths, context.hmcr(0.1), context.par)
-        coords = space.to_coords(rows[: len(drawn)])
+        # The CMA-ES step leaves the categories to recall from the memory and random selection.
+        bandwidths = np.zeros((len(drawn), len(space)))
+        coords = space.to_coords(
+            vary(space, rng, points, bandwidths, context.hmcr(0.1), context.par)
+        )
         coords[:, ordered] = drawn
-        rows[: len(drawn)] = space.to_values(coords)
-        rows, notes = pin(rows, fixed), [*drawn, *[PER_VARIABLE] * others]
-        places = rng.permutation(len(rows))[: None if fixed is None else 1]
-        return [(rows[i].copy(), notes[i]) for i in places.tolist()]
+        rows = pin(space.to_values(coords), fixed)
+        return [(rows[i].copy(), drawn[i]) for i in range(len(rows) if fixed is None else 1)]
 
     def get_state(self) -> dict[str, Any]:
         """Return what a checkpoint needs, apart from the memory's members."""
         return {
-            "rates": self._rates,
             "counts": [self._tries, self._entered, self._moved],
             "generation": self._generation,
             "cma": self._cma and self._cma.get_state(),
@@ -135,7 +120,6 @@ class Evolution:
 
     def set_state(self, state: dict[str, Any]) -> None:
         """Take back what `get_state` returned."""
-        self._rates = [float(state["rates"][kind]) for kind in (PER_VARIABLE, BY_CMA)]
         self._tries, self._entered, self._moved = state["counts"]
         size = len(self._ordered)
         self._generation = [(rank, values.reshape(size)) for rank, values in state["generation"]]
