@@ -5,6 +5,7 @@ Both sides have the same seeds, and are compared seed by seed. What a part is fo
 - "general": BBOB's 24 functions, at 5 and 10 variables in turn, and the 9 tuning tasks of `lcbench`
   from `trainings`, with 100 trials.
 - A row of `situations`: its six tuning tasks.
+- "noisy=True": the tuning tasks of the row `noise`, with that option.
 - "importance": whether Optuna ranks the dominant parameter first.
 - "long": BBOB's 24 functions at 10 variables, by the share of the targets in 10,000 evaluations.
 
@@ -19,6 +20,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks import harness, long_runs, situations, trainings
+from benchmarks.knowledge import noise
 from benchmarks.situations.runs import finds_dominant
 from benchmarks.studies import best_values
 from hs_ask_tell._auto import opening
@@ -50,6 +52,7 @@ PARTS = {
     "rival branches": (patch.object(branches, "SHARE", 0), "conditional"),
     "irrelevant variables": (patch.object(posterior, "IRRELEVANT", np.inf), "sparse"),
     "order of numeric choices": (patch.object(features, "_places", _nothing), "numeric-choices"),
+    "exploring under noise": (patch.object(models, "NOISE", (8, 9)), "noisy=True"),
     "coordinate search, opening": (patch.object(opening, "COORDINATE_SHARE", 0), "importance"),
     "surrogate for CMA-ES": (patch.object(surrogate, "GENERATIONS", 0), "long"),
     "coordinate search, long run": (
@@ -61,8 +64,8 @@ PARTS = {
 
 def tasks(where: str) -> tuple[list[Any], int]:
     """Return the tasks, and how many seeds each has."""
-    if where in situations.ROWS:
-        return [name for name, task in situations.ROWS[where].items() if task.part == "tuning"], 12
+    if row := situations.ROWS.get("noise" if where == "noisy=True" else where):
+        return [name for name, task in row.items() if task.part == "tuning"], 12
     if where == "general":
         bbob = [f"{function}/{10 - 5 * (function % 2)}/1" for function in range(1, 25)]
         return [*bbob, *trainings.tasks("lcbench", "tuning")], 12
@@ -75,6 +78,8 @@ def loss(part: str, where: str, task: Any, seed: int) -> float:
             return -float(long_runs.shares(long_runs.errors("auto", 10, task, seed + 1)[-1]))
         if where == "importance":
             return -float(finds_dominant("ours", seed))
+        if where == "noisy=True":
+            return noise.ours(task, seed)[0]
         if where != "general":
             return situations.final_loss("ours", where, task, seed)
         if "/" in task:

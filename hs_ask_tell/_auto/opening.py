@@ -30,9 +30,9 @@ COORDINATE_SHARE = 0.7
 class Opening:
     """Chooses asks one by one, from all that the results so far say."""
 
-    def __init__(self, space: Space, objectives: int) -> None:
+    def __init__(self, space: Space, objectives: int, *, noisy: bool = False) -> None:
         self._space = space
-        self._surrogates = Surrogates(space, objectives)
+        self._surrogates = Surrogates(space, objectives, noisy=noisy)
         self._local = LocalStep(space) if objectives == 1 else None
         self._convergence = Convergence(space, self._local) if self._local else None
         categories = np.flatnonzero(space.categorical).tolist()

@@ -85,13 +85,13 @@ class AutoHSAPA(Optimizer):
             hms = 100 if several else min(max(5 * len(space) // 2, 12), 100)
         super().__init__(space, hms=hms, allow_repeats=allow_repeats, **options)
         self.hms = self.hm.size
-        self._stage: Opening | Restarts | ParetoSearch = Opening(space, len(self._ranking.signs))
+        noisy, self._asks.repeats = (bool(options.get("noisy")),) * 2
+        self._replication = Replication(space, self._ranking.signs[0]) if noisy else None
+        self._stage: Opening | Restarts | ParetoSearch = self._opening()
         #: How many evaluations the opening has seen to their end.
         self._seen = 0
         self._batch: Batch = []
         self._curves: dict[int | None, Array | None] = {}
-        noisy, self._asks.repeats = (bool(options.get("noisy")),) * 2
-        self._replication = Replication(space, self._ranking.signs[0]) if noisy else None
 
     def _context(self) -> Context:
         tolerance = None
@@ -107,6 +107,9 @@ class AutoHSAPA(Optimizer):
 
     def _present_bandwidth(self) -> Array:
         return LAMBDA * self.hm.extent()[2]
+
+    def _opening(self) -> Opening:
+        return Opening(self.space, len(self._ranking.signs), noisy=self._replication is not None)
 
     def _long_run(self) -> Restarts | ParetoSearch:
         return ParetoSearch(self.hm, self._seed) if self._ranking.several else self._restarts()
@@ -226,7 +229,7 @@ class AutoHSAPA(Optimizer):
         """Take back what `get_state` returned."""
         size = checks.integer("size", state["size"], minimum=1)
         self.hm = new_memory(size, self.space, several=self._ranking.several)
-        self._stage = opening = Opening(self.space, len(self._ranking.signs))
+        self._stage = opening = self._opening()
         if "cycle" in state:
             # Of checkpoint version 1, the results that its model kept are taken in again.
             self._seen = self._clock.used - len(self._asks.pending)

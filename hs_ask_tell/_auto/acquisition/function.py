@@ -43,7 +43,7 @@ class Acquisition:
         if feasible.any() and several:
             self._improvement = improvement.hypervolume(fitted, feasible, rng)
         elif feasible.any():
-            self._improvement = improvement.expected(fitted[feasible].min())
+            self._improvement = improvement.expected(fitted[feasible].min(), posterior.exploration)
 
     def __call__(self, rows: Array) -> Array:
         """Return a score for each row of values; lower is more promising."""

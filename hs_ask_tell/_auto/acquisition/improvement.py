@@ -24,10 +24,11 @@ def lowness(mean: Array, deviation: Array) -> Array:
     return -1e-3 * mean.sum(axis=1)
 
 
-def expected(best: float) -> Improvement:
-    """Return the expected improvement on the best loss."""
+def expected(best: float, exploration: float) -> Improvement:
+    """Return the expected improvement on the best loss, with deviations times `exploration`."""
 
     def gain(mean: Array, deviation: Array) -> Array:
+        deviation = deviation * exploration
         return np.log(deviation[:, 0]) + normal.log_excess((best - mean) / deviation)[:, 0]
 
     return gain

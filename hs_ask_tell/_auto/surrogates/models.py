@@ -22,13 +22,15 @@ RESULTS = 112
 CLASSIFIER_RESULTS = 80
 #: An evaluation that was stopped counts as lost if its estimate is more uncertain than this.
 UNSURE = 0.4
+#: With `noisy=True`, the noise goes from slight to dominant between these logs of its fitted size.
+NOISE = -6.5, -3.5
 
 
 class Surrogates:
     """Models each objective, the constraints, and which points give a result."""
 
-    def __init__(self, space: Space, objectives: int) -> None:
-        self._space, self.features = space, Features(space)
+    def __init__(self, space: Space, objectives: int, *, noisy: bool = False) -> None:
+        self._space, self.features, self._noisy = space, Features(space), noisy
         self.dataset = Dataset(space, objectives, RESULTS)
         groups = 2 * len(space)
         self._fits = [
@@ -55,8 +57,9 @@ class Surrogates:
         everywhere = self.features(seen.points, centre)
         x = everywhere[~seen.invalid]
         frame = Frame(groups, self._lengths(x))
-        # A sharp warp would bend a front.
-        targets = warp(valued.losses, 0.8) if len(weights) > 1 else warp(valued.losses)
+        noise = float(np.interp(self._fits[0].logs[-1], NOISE, (0, 1))) if self._noisy else 0.0
+        # A sharp warp would magnify the noise among the best, and bend a front.
+        targets = warp(valued.losses, 0.8 if len(weights) > 1 else 0.3 + 0.5 * noise)
         # The known points are mostly good ones. Expecting their mean loss of the unknown
         # would send the search to the corners of the box.
         models = [
@@ -75,7 +78,9 @@ class Surrogates:
             feasible &= ~valued.pruned
         limits = self._constraints(seen, everywhere, frame, steps)
         classifier = self._classifier(seen, everywhere, frame, steps)
-        posterior = Posterior(self.features, centre, models, feasible, limits, classifier)
+        posterior = Posterior(
+            self.features, centre, models, feasible, limits, classifier, exploration=1 + noise
+        )
         return coords[ranked], posterior
 
     def _lengths(self, x: Array) -> Array:

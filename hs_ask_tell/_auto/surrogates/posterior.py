@@ -29,6 +29,7 @@ class Posterior(NamedTuple):
         feasible: Which of their results a candidate has to beat.
         constraints: Predicts them as margins, which are positive where they are met.
         classifier: Predicts a margin that is positive where evaluations finish.
+        exploration: Widens the deviations of a single objective.
     """
 
     features: Features
@@ -37,6 +38,7 @@ class Posterior(NamedTuple):
     feasible: Mask
     constraints: GaussianProcess | None
     classifier: GaussianProcess | None
+    exploration: float
 
     def encode(self, rows: Array) -> Array:
         """Return rows of values as features."""
