@@ -8,6 +8,7 @@ Both sides have the same seeds, and are compared seed by seed. What a part is fo
 - "noisy=True": the tuning tasks of the row `noise`, with that option.
 - "importance": whether Optuna ranks the dominant parameter first.
 - "long": BBOB's 24 functions at 10 variables, by the share of the targets in 10,000 evaluations.
+- "mid-run": the same runs, after 3,000. Unlike the other measures, this one was added afterwards.
 
 Rules, residuals, noise and precision have benchmarks of their own in `knowledge`.
 """
@@ -55,11 +56,14 @@ PARTS = {
     "exploring under noise": (patch.object(models, "NOISE", (8, 9)), "noisy=True"),
     "coordinate search, opening": (patch.object(opening, "COORDINATE_SHARE", 0), "importance"),
     "surrogate for CMA-ES": (patch.object(surrogate, "GENERATIONS", 0), "long"),
+    "surrogate for CMA-ES, mid-run": (patch.object(surrogate, "GENERATIONS", 0), "mid-run"),
     "coordinate search, long run": (
         patch.object(restarts.CoordinateSearch, "over", lambda *args: True),
         "long",
     ),
 }
+#: The share of a long run's budget at which it is judged.
+SPENT = {"long": 1.0, "mid-run": 0.3}
 
 
 def tasks(where: str) -> tuple[list[Any], int]:
@@ -74,8 +78,9 @@ def tasks(where: str) -> tuple[list[Any], int]:
 
 def loss(part: str, where: str, task: Any, seed: int) -> float:
     with PARTS[part][0]:
-        if where == "long":
-            return -float(long_runs.shares(long_runs.errors("auto", 10, task, seed + 1)[-1]))
+        if where in SPENT:
+            errors = long_runs.errors("auto", 10, task, seed + 1)
+            return -float(long_runs.shares(np.interp(SPENT[where], long_runs.MARKS, errors)))
         if where == "importance":
             return -float(finds_dominant("ours", seed))
         if where == "noisy=True":
